@@ -21,6 +21,7 @@ class Spec(NamedTuple):
     choices: tuple[str, ...]
     length: int | None
     fixed: bool
+    retired: bool = False
 
 
 def param(
@@ -40,6 +41,15 @@ def param(
     empty by default and left so. A `fixed` parameter cannot change while a node runs.
     """
     spec = Spec(description, unit, low, high, choices, length, fixed)
+    return field(default=default, metadata={"spec": spec})
+
+
+def retired(default: Any, instead: str) -> Any:
+    """Declare a released parameter that no model uses any more. `instead` says what does its job.
+
+    Old files and programs may still set it, and `Params.notices` then says so.
+    """
+    spec = Spec(f"No longer used: {instead}.", "", None, None, (), None, False, True)
     return field(default=default, metadata={"spec": spec})
 
 
@@ -97,6 +107,15 @@ class Params:
                 yield from ((f"{item.name}.{name}", *rest) for name, *rest in value.declared())
             else:
                 yield item.name, value, item.metadata["spec"]
+
+    def notices(self) -> dict[str, str]:
+        """By name, a message for each retired parameter that is not at its default."""
+        defaults = type(self)().values()
+        return {
+            name: f"the parameter {name} is n{spec.description[1:-1]}"
+            for name, value, spec in self.declared()
+            if spec.retired and value != defaults[name]
+        }
 
     def values(self) -> dict[str, Any]:
         """Each parameter's value by dotted name."""

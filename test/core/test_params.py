@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beam_tracking_ros.core.errors import InputError
-from beam_tracking_ros.core.params import Params, param
+from beam_tracking_ros.core.health import Health
+from beam_tracking_ros.core.params import Params, param, retired
 
 
 @dataclass(frozen=True)
@@ -61,3 +62,17 @@ def test_a_given_value_wins_over_the_preset():
 def test_a_bad_value_is_named(values, message):
     with pytest.raises(InputError, match=message):
         Outer.build(values)
+
+
+def test_a_retired_parameter_is_accepted_with_a_notice_once_it_is_set():
+    @dataclass(frozen=True)
+    class Old(Params):
+        gain: float = retired(1.0, "the gain is learnt")
+
+    health = Health()
+    health.note_retired(Old())
+    assert not health.problems
+    health.note_retired(Old.build({"gain": 2}))
+    assert list(health.problems.values()) == [
+        "the parameter gain is no longer used: the gain is learnt"
+    ]
