@@ -13,12 +13,12 @@ from ..core.health import Health
 from ..core.pose import Pose
 from ..core.records import Odometry, PolarImage, RadarPoints
 from ..core.types import NS_PER_S, Array
-from .layout import interpret
 from .params import OdometryParams
-from .returns import TIME, cloud_returns, k_strongest
-from .surfaces import NORMAL_X, NORMAL_Y
-from .sweep import Sweep
-from .tracker import Step, Tracker
+from .spinning.layout import interpret
+from .spinning.returns import TIME, cloud_returns, k_strongest
+from .spinning.surfaces import NORMAL_X, NORMAL_Y
+from .spinning.sweep import Sweep
+from .spinning.tracker import Step, Tracker
 
 MIN_CLOUD_POINTS = 200
 UNKNOWN_VARIANCE = 1e6

@@ -13,8 +13,8 @@ from ..core.records import PolarImage
 from ..core.types import NS_PER_S
 from ..files.png import decode_png
 from ..files.text import read_bytes
-from ..odometry.layout import interpret, sweep_span_ns
 from ..odometry.params import SensorParams
+from ..odometry.spinning.layout import interpret, sweep_span_ns
 from .routes import Route
 
 _MAX_PNG_BYTES = 128 * 2**20

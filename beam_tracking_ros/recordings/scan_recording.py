@@ -17,8 +17,8 @@ from ..core.pose import Pose
 from ..core.records import GnssFix, Odometry, PolarImage, Transform, Transforms
 from ..core.topics import Topic
 from ..core.types import NS_PER_S, Array
-from ..odometry.layout import mid_scan_ns, sweep_span_ns
-from ..odometry.motion import twist_between
+from ..odometry.spinning.layout import mid_scan_ns, sweep_span_ns
+from ..odometry.spinning.motion import twist_between
 from .recording import Entry, Recording
 from .routes import Route
 from .scan_folder import ScanFile, read_scan

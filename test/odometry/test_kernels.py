@@ -9,10 +9,6 @@ from support import radar_scenes as scenes
 
 from beam_tracking_ros.core.records import PolarImage
 from beam_tracking_ros.files.png import decode_png
-from beam_tracking_ros.odometry import motion, registration, returns, surfaces
-from beam_tracking_ros.odometry.keyframes import Keyframes
-from beam_tracking_ros.odometry.layout import interpret
-from beam_tracking_ros.odometry.matching import find_matches
 from beam_tracking_ros.odometry.params import (
     FilterParams,
     MotionParams,
@@ -20,7 +16,11 @@ from beam_tracking_ros.odometry.params import (
     SensorParams,
     SurfaceParams,
 )
-from beam_tracking_ros.odometry.sweep import Sweep
+from beam_tracking_ros.odometry.spinning import motion, registration, returns, surfaces
+from beam_tracking_ros.odometry.spinning.keyframes import Keyframes
+from beam_tracking_ros.odometry.spinning.layout import interpret
+from beam_tracking_ros.odometry.spinning.matching import find_matches
+from beam_tracking_ros.odometry.spinning.sweep import Sweep
 
 SEEDS = st.integers(0, 2**32)
 STILL = np.zeros(3)

@@ -6,8 +6,8 @@ from support import radar_scenes as scenes
 
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.records import PolarImage
-from beam_tracking_ros.odometry.layout import interpret
 from beam_tracking_ros.odometry.params import SensorParams
+from beam_tracking_ros.odometry.spinning.layout import interpret
 
 YEAR_NS = {year: (year - 1970) * 31_557_600 * 10**9 + 10**16 for year in (2019, 2021, 2024)}
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.health import Health
-from ..core.types import NS_PER_S, Array
+from ...core.health import Health
+from ...core.types import NS_PER_S, Array
+from ..params import OdometryParams
 from . import motion
 from .gyro import GyroPrior
 from .keyframes import Keyframes
 from .motion import Belief
-from .params import OdometryParams
 from .registration import Registration, distance_m, register
 from .search import candidate_poses
 from .surfaces import placed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.types import Array, kernel
+from ...core.types import Array, kernel
 
 
 class Grid(NamedTuple):

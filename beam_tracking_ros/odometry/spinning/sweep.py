@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..core.types import Array
-from .params import OdometryParams
+from ...core.types import Array
+from ..params import OdometryParams
 from .returns import undistort
 from .surfaces import oriented_surfaces
 

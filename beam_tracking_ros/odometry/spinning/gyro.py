@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from ..core.health import Health
-from ..core.types import NS_PER_S
+from ...core.health import Health
+from ...core.types import NS_PER_S
 from .motion import Belief
 
 _MAX_SAMPLES = 8192

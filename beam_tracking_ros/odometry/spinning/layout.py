@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError
-from ..core.records import PolarImage
-from ..core.types import NS_PER_S, Array
-from .params import SensorParams
+from ...core.errors import InputError
+from ...core.records import PolarImage
+from ...core.types import NS_PER_S, Array
+from ..params import SensorParams
 
 METADATA_BYTES = 11
 

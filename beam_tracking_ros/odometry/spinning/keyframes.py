@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ..core.types import Array
+from ...core.types import Array
 from .grid import Grid, grid_of
 from .surfaces import SURFACE_COLUMNS
 

@@ -8,10 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.records import RadarPoints
-from ..core.types import Array, kernel
+from ...core.records import RadarPoints
+from ...core.types import Array, kernel
+from ..params import FilterParams, SensorParams
 from .layout import PolarScan
-from .params import FilterParams, SensorParams
 from .simd import BLOCK, brighter_mask, lowest_bit
 
 X, Y, INTENSITY, WEIGHT, TIME = range(5)

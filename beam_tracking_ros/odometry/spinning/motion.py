@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.types import Array, kernel
-from .params import MotionParams
+from ...core.types import Array, kernel
+from ..params import MotionParams
 
 _MAX_YAW_RATE = 1.5
 _SIDEWAYS_SHARE = 0.5

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.types import Array, kernel
+from ...core.types import Array, kernel
+from ..params import SurfaceParams
 from .grid import cell_of, cell_span, grid_of
-from .params import SurfaceParams
 from .returns import TIME, WEIGHT, X, Y
 
 NORMAL_X, NORMAL_Y, ACROSS, ALONG, SUPPORT, MEAN_TIME, RADIUS = range(2, 9)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..core.types import Array, kernel
+from ...core.types import Array, kernel
 from .returns import X, Y
 from .surfaces import NORMAL_X, NORMAL_Y, placed
 

@@ -7,7 +7,7 @@ its residual r as sqrt(rᵀ M r) in metres, and its `LIKENESS`, a weight.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.types import Array, kernel
+from ...core.types import Array, kernel
 from .grid import cell_span
 from .keyframes import KEYFRAME
 from .returns import X, Y

@@ -1,0 +1,1 @@
+"""Odometry from a spinning radar: strongest returns, oriented surfaces and registration."""
