@@ -16,11 +16,17 @@ duration = click.option(
 )
 
 
-def _switch(sensor: str) -> Any:
-    _, default, spec = next(p for p in DriveParams().declared() if p[0] == f"with_{sensor}")
-    flags = f"--{sensor}/--no-{sensor}"
+def _option(name: str) -> Any:
+    """A switch, or a choice, for one of the drive's parameters."""
+    _, default, spec = next(item for item in DriveParams().declared() if item[0] == name)
+    word = name.removeprefix("with_")
     return click.option(
-        flags, f"with_{sensor}", default=default, show_default=True, help=spec.description
+        f"--{word}" if spec.choices else f"--{word}/--no-{word}",
+        name,
+        type=click.Choice(spec.choices, case_sensitive=False) if spec.choices else bool,
+        default=default,
+        show_default=True,
+        help=spec.description,
     )
 
 
@@ -30,11 +36,14 @@ def _switch(sensor: str) -> Any:
 @click.option(
     "--seed", default=DriveParams.seed, show_default=True, help="Of route, street and noise."
 )
-@_switch("radar")
-@_switch("imu")
-@_switch("gnss")
-@_switch("wheels")
-@_switch("paths")
+@_option("vehicle")
+@_option("hills")
+@_option("lean")
+@_option("with_radar")
+@_option("with_imu")
+@_option("with_gnss")
+@_option("with_wheels")
+@_option("with_paths")
 def command(out: Path, **values: Any) -> None:
     """Write a simulated drive as a rosbag2 with ground truth, and its site.yaml inside it."""
     params = DriveParams.build(values)

@@ -1,4 +1,4 @@
-"""A whole simulated drive: a street, its site, and a recording of a car's sensors."""
+"""A whole simulated drive: a street, its site, and a recording of a vehicle's sensors."""
 
 import heapq
 import math
@@ -9,25 +9,29 @@ from typing import Any
 import numpy as np
 
 from ..core import topics
+from ..core.errors import InputError
 from ..core.params import Params, param
 from ..core.pose import Pose
 from ..core.radio import RadioPaths
 from ..core.records import Odometry, Transform, Transforms
 from ..core.types import NS_PER_S, Array
 from ..recordings.recording import Entry, Recording
-from ..site.site import Origin, Site
+from ..site.footprints import Building
+from ..site.site import Origin, Site, Station
 from . import radar
 from .channel import Channel, PathNoise, measure_path
 from .gnss import GnssModel, simulate_gnss
 from .imu import ImuModel, imu_samples, mag_samples
 from .routes import distances_along, drive_along, made_up_route
 from .streets import StreetParams, stations_along, street_along
-from .trajectory import START_NS
+from .terrain import FLAT, Terrain, hilly
+from .trajectory import START_NS, Trajectory
+from .vehicles import car_along, drone_along, random_stops
 from .wheels import WheelModel, simulate_wheels
 
 _ORIGIN = Origin(51.76, -1.26, 110.0)
 _START_YAW = math.radians(20)
-_BASE_HEIGHT_M = 1.5
+_HOVER_SPACING_M = 100.0
 _STATION_OFFSET_M = 10.0
 _LEAST_STREET_M = 20.0
 _TRUTH_HZ, _PATHS_HZ = 50, 2
@@ -35,7 +39,7 @@ _PATHS_HEARD = 4
 _IMU = ImuModel(base_from_imu=Pose.planar(x=-0.2), frame_id="imu")
 
 # Each part draws from a stream of its own, so that switching one off leaves the others as they are.
-_STREAMS = ("route", "street", "imu", "mag", "gnss", "wheels", "paths")
+_STREAMS = ("route", "street", "imu", "mag", "gnss", "wheels", "paths", "hills", "flight")
 
 _Sources = dict[topics.Topic, tuple[int, Callable[[], Iterable[Any]]]]
 
@@ -56,6 +60,14 @@ class DriveParams(Params):
     with_paths: bool = param(False, "Record `radio/paths`.")
     street: StreetParams = field(default_factory=lambda: StreetParams(clear_sight_m=60.0))
     scans: radar.RadarParams = field(default_factory=radar.RadarParams)
+    vehicle: str = param("car", "What follows the street.", choices=("car", "drone"))
+    hills: bool = param(False, "Lay the street over hills, with grades of up to 14 %.")
+    lean: bool = param(True, "A car's body leans on its springs in corners and under braking.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.vehicle == "drone" and self.with_wheels:
+            raise InputError("a drone has no wheels; leave out the wheels or simulate a car")
 
 
 def simulate_drive(params: DriveParams | None = None) -> tuple[Recording, Site]:
@@ -77,13 +89,28 @@ class _Drive:
         self.params = params
         reach_m = params.speed_m_s * params.duration_s + _LEAST_STREET_M
         self._route = made_up_route(reach_m, self._rng("route"), _START_YAW)
-        self._motion = drive_along(self._route, params.speed_m_s, params.duration_s, _BASE_HEIGHT_M)
+        terrain = hilly(self._rng("hills")) if params.hills else FLAT
+        self._motion = self._follow_route(terrain)
         self.length_m = distances_along(self._motion.position(self._times_s(_PATHS_HZ)))[-1]
         driven = self._route[distances_along(self._route) <= max(self.length_m, _LEAST_STREET_M)]
         stations = stations_along(driven, params.station_spacing_m, _STATION_OFFSET_M)
         self._street = street_along(self._route, self._rng("street"), stations, params.street)
-        start = Pose.planar(yaw=_START_YAW, z=_BASE_HEIGHT_M)
-        self.site = Site(stations, _ORIGIN, start, buildings=self._street.buildings)
+        self.site = Site(
+            tuple(_station_on(terrain, station) for station in stations),
+            _ORIGIN,
+            self._motion.states(np.zeros(1))[0].pose,
+            buildings=tuple(_building_on(terrain, each) for each in self._street.buildings),
+        )
+
+    def _follow_route(self, terrain: Terrain) -> Trajectory:
+        params, speed_m_s = self.params, self.params.speed_m_s
+        if params.vehicle == "car":
+            plan = drive_along(self._route, speed_m_s, params.duration_s, 0.0)
+            return car_along(plan, terrain, params.lean)
+        rng = self._rng("flight")
+        hovers = random_stops(rng, speed_m_s * params.duration_s, _HOVER_SPACING_M)
+        plan = drive_along(self._route, speed_m_s, params.duration_s, 0.0, hovers)
+        return drone_along(plan, terrain, rng)
 
     def sources(self) -> _Sources:
         """For each topic that is on: how many records it has, and how to make them."""
@@ -147,6 +174,17 @@ class _Drive:
     def _rng(self, stream: str) -> np.random.Generator:
         key = (_STREAMS.index(stream),)
         return np.random.default_rng(np.random.SeedSequence(self.params.seed, spawn_key=key))
+
+
+def _station_on(terrain: Terrain, station: Station) -> Station:
+    place, orientation = station.map_from_station
+    return Station(station.name, Pose(place + np.array((0, 0, terrain.height(place))), orientation))
+
+
+def _building_on(terrain: Terrain, building: Building) -> Building:
+    """Its walls reach down to its lowest corner, and it has its height at its highest."""
+    ground_m = terrain.height(building.footprint)
+    return Building(building.footprint, building.height_m + np.ptp(ground_m), ground_m.min())
 
 
 def _mountings() -> list[Transforms]:

@@ -10,9 +10,8 @@ from scipy.spatial.transform import Rotation
 from ..core.pose import Pose
 from ..core.records import ImuSample, MagSample
 from ..core.types import Array
-from .trajectory import Trajectory, stamp_at
+from .trajectory import GRAVITY, Trajectory, stamp_at
 
-_GRAVITY = np.array((0.0, 0.0, 9.80665))
 _CHUNK = 1000
 
 
@@ -114,7 +113,7 @@ def _true_rate_and_force(
     spin_up = (trajectory.angular_velocity(times_s) - rate) / half_s
     arm = model.base_from_imu.position
     force = (
-        trajectory.orientation(middle_s).inv().apply(trajectory.acceleration(middle_s) + _GRAVITY)
+        trajectory.orientation(middle_s).inv().apply(trajectory.acceleration(middle_s) + GRAVITY)
         + np.cross(spin_up, arm)
         + np.cross(rate, np.cross(rate, arm))
     )

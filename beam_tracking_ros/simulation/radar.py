@@ -66,9 +66,10 @@ class Radar:
         """The sweep that starts `index` periods into the drive, stamped at its middle."""
         rng = np.random.default_rng((self._seed, index))
         middle_s = (index + 0.5) * SCAN_PERIOD_S
-        rays = self._rays(middle_s, rng)
+        rays, cosines = self._rays(middle_s, rng)
         surfaces = self._surfaces_around(rays[len(rays) // 2, :2], middle_s)
         found = echoes.find_echoes(surfaces, rays, self.params.doppler_s)
+        found[:, 1] /= np.interp(found[:, 0], rays[:, -1], cosines)  # The slant range.
         found[:, 2] += 10 * np.log10(rng.exponential(size=len(found)) + 1e-9)  # Speckle.
 
         bins = self._noise[rng.integers(len(self._noise), size=AZIMUTHS)]
@@ -76,20 +77,28 @@ class Radar:
         echoes.paint(bins, found, BIN_M, self.params.beam_width_deg * AZIMUTHS / 360)
         return PolarImage(stamp_at(middle_s), np.hstack([_metadata(middle_s), bins]), FRAME_ID)
 
-    def _rays(self, middle_s: float, rng: np.random.Generator) -> Array:
-        """Each ray leaves from where the radar is at its own time, which distorts the sweep."""
+    def _rays(self, middle_s: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The rays as seen from above, and the cosine of each one's elevation.
+
+        Each leaves from where the radar is at its own time, which distorts the sweep, and lies in
+        the radar's own plane, which tilts with the vehicle.
+        """
         count = AZIMUTHS * _RAYS_PER_ROW
         rows = (np.arange(count) + rng.random(count)) / _RAYS_PER_ROW - 0.5
         knots_s = np.linspace(-0.5, 0.5, 9) * SCAN_PERIOD_S
         turned = self._trajectory.orientation(middle_s + knots_s)
         arms = turned.apply(np.tile(BASE_FROM_RADAR.position, (len(knots_s), 1)))
         places = (self._trajectory.position(middle_s + knots_s) + arms)[:, :2]
-        yaws = np.unwrap(turned.as_euler("xyz")[:, 2])
-        motion = *places.T, *np.gradient(places, knots_s, axis=0).T, yaws
+        angles = np.unwrap(turned.as_euler("xyz"), axis=0)
+        motion = *places.T, *np.gradient(places, knots_s, axis=0).T, *angles.T
         times_s = _time_from_middle_s(rows)
-        x, y, vx, vy, yaw = (np.interp(times_s, knots_s, values) for values in motion)
-        bearing = yaw - math.tau * (_ENCODER[0] / _ENCODER_COUNTS + rows / AZIMUTHS)  # Clockwise.
-        return np.column_stack([x, y, np.cos(bearing), np.sin(bearing), vx, vy, times_s, rows])
+        x, y, vx, vy, roll, pitch, yaw = (np.interp(times_s, knots_s, row) for row in motion)
+        azimuth = -math.tau * (_ENCODER[0] / _ENCODER_COUNTS + rows / AZIMUTHS)  # Clockwise.
+        ahead = np.cos(pitch) * np.cos(azimuth) + np.sin(pitch) * np.sin(roll) * np.sin(azimuth)
+        left = np.cos(roll) * np.sin(azimuth)
+        bearing = yaw + np.arctan2(left, ahead)
+        rays = np.column_stack([x, y, np.cos(bearing), np.sin(bearing), vx, vy, times_s, rows])
+        return rays, np.hypot(ahead, left)
 
     def _surfaces_around(self, place: Array, time_s: float) -> Array:
         reach_m = RANGE_BINS * BIN_M

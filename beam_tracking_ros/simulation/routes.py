@@ -1,6 +1,7 @@
 """Routes as rows of x, y and yaw: a made-up one, and a car's motion along it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -45,21 +46,32 @@ def made_up_route(length_m: float, rng: np.random.Generator, start_yaw: float = 
 
 
 def drive_along(
-    route: Array, top_speed_m_s: float, duration_s: float, height_m: float
+    route: Array,
+    top_speed_m_s: float,
+    duration_s: float,
+    height_m: float,
+    stops: Sequence[tuple[float, float]] = (),
 ) -> Trajectory:
-    """A car that waits a moment, pulls away, and slows for corners, until time or road ends."""
+    """A level car that waits, pulls away, and slows for corners, until time or road ends.
+
+    A stop is a distance along the route and a wait in seconds.
+    """
     from scipy.interpolate import CubicSpline
     from scipy.ndimage import gaussian_filter1d
 
     driven = distances_along(route)
     curvature = np.abs(np.gradient(route[:, 2], driven))
     squared = np.minimum(top_speed_m_s**2, _CORNERING_M_S2 / np.maximum(curvature, 1e-9))
-    squared[0] = 0.0
+    halts = np.searchsorted(driven, [place_m for place_m, _ in stops])
+    squared[0] = squared[halts] = 0.0
     gained = 2 * _ACCELERATION_M_S2 * driven  # v² changes by at most this, onwards and back.
     squared = np.minimum.accumulate(squared - gained) + gained
     squared = np.minimum.accumulate((squared + gained)[::-1])[::-1] - gained
     speeds = np.sqrt(np.maximum(squared, 0))
     passed_s = np.concatenate([[0], np.cumsum(2 * np.diff(driven) / (speeds[1:] + speeds[:-1]))])
+    for halt, (_, wait_s) in sorted(zip(halts, stops, strict=True), reverse=True):
+        passed_s = np.concatenate([passed_s[: halt + 1], passed_s[halt:] + wait_s])
+        speeds = np.insert(speeds, halt, 0.0)
     times_s = np.arange(0, min(_REST_S + passed_s[-1], duration_s + _KNOT_S), _KNOT_S)
     eased = gaussian_filter1d(np.interp(times_s - _REST_S, passed_s, speeds), 1.0, mode="nearest")
     distances = np.concatenate([[0], np.cumsum(_KNOT_S * (eased[1:] + eased[:-1]) / 2)])

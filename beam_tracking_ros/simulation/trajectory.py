@@ -9,6 +9,7 @@ from ..core.records import Odometry
 from ..core.types import NS_PER_S, Array
 
 START_NS = 1_700_000_000 * NS_PER_S
+GRAVITY = np.array((0.0, 0.0, 9.80665))  # What an accelerometer at rest reads, in `map`.
 
 
 def stamp_at(time_s: float) -> int:
@@ -17,12 +18,26 @@ def stamp_at(time_s: float) -> int:
 
 
 class Trajectory:
-    """`base_link` in `map`, twice differentiable. Methods take one time or an array, in seconds."""
+    """`base_link` in `map`, twice differentiable. Methods take one time or an array, in seconds.
 
-    def __init__(self, times_s: Array, positions: Array, orientations: Rotation) -> None:
+    `chassis` is the motion that wheels measure: that of the frame on the ground, below the springs.
+    """
+
+    def __init__(
+        self,
+        times_s: Array,
+        positions: Array,
+        orientations: Rotation,
+        chassis: "Trajectory | None" = None,
+    ) -> None:
+        self._chassis = chassis
         self.duration_s = float(times_s[-1])
         self._position = CubicSpline(times_s, positions)
         self._orientation = RotationSpline(times_s, orientations)
+
+    @property
+    def chassis(self) -> "Trajectory":
+        return self._chassis or self
 
     @staticmethod
     def planar(times_s: Array, x_y_yaw: Array, height_m: float = 0.0) -> "Trajectory":

@@ -28,10 +28,13 @@ class WheelModel:
 def simulate_wheels(
     trajectory: Trajectory, rng: np.random.Generator, model: WheelModel | None = None
 ) -> Iterator[Odometry]:
-    """`odom` → `base_link` from the identity on, with a twist and no covariance."""
+    """`odom` → `base_link` from the identity on, with a twist and no covariance.
+
+    Wheels know nothing of slopes or springs: they lay the distance rolled out on a plane.
+    """
     model = model or WheelModel()
     place, yaw = 0j, 0.0
-    for index, (move, turn) in enumerate(_steps(trajectory, rng, model)):
+    for index, (move, turn) in enumerate(_steps(trajectory.chassis, rng, model)):
         # A chord leaves at half the turn from the direction of travel.
         velocity, rate = move * cmath.exp(-0.5j * turn) * model.rate_hz, turn * model.rate_hz
         if index == 0:

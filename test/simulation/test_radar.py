@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.buildings import block
 
 from beam_tracking_ros.simulation.radar import BASE_FROM_RADAR, BIN_M, Radar, RadarParams
@@ -51,6 +52,15 @@ def test_motion_splits_a_wall_at_the_seam_and_doppler_brings_it_nearer(doppler_s
     bins = bins_of(radar([AHEAD], speed=12.0, doppler_s=doppler_s))
     assert peak_m(bins[3]) == pytest.approx(41.55 - 12 * doppler_s, abs=0.15)
     assert peak_m(bins[-5]) == pytest.approx(38.6 - 12 * doppler_s, abs=0.15)
+
+
+def test_a_radar_that_looks_uphill_measures_along_the_slope():
+    times_s = np.linspace(0, 2, 5)
+    nose_up = Rotation.from_euler("y", np.full((5, 1), -0.2))
+    motion = Trajectory(times_s, -nose_up.apply(BASE_FROM_RADAR.position), nose_up)
+    street, route = Street((AHEAD,), (), np.empty((0, 2))), np.array([(-99.0, 0, 0), (99, 0, 0)])
+    bins = bins_of(Radar(street, route, motion, 0, RadarParams(traffic_per_km=0)))
+    assert peak_m(bins[0]) == pytest.approx(40 / np.cos(0.2), abs=0.1)
 
 
 def test_a_wall_shows_a_ghost_of_the_one_that_faces_it():
