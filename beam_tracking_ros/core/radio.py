@@ -26,6 +26,10 @@ class RadioPath(NamedTuple):
 
     `azimuth` and `elevation` are where the path leaves the station, in the station's frame. The
     `mobile_` pair are where the vehicle looks to see it arrive, in `base_link`.
+
+    The anchor of a reflected path is its virtual station, the station's mirror image, in `map`; a
+    direct path has none. `anchor_sigma` is how far, in metres along each axis, the anchor or a
+    direct path's station may be from where it is said to be.
     """
 
     station: int
@@ -36,6 +40,10 @@ class RadioPath(NamedTuple):
     mobile_elevation: float = nan
     range_sigma: float = nan
     angle_sigma: float = nan
+    anchor_x: float = nan
+    anchor_y: float = nan
+    anchor_z: float = nan
+    anchor_sigma: float = nan
 
 
 class RadioPaths(NamedTuple):
