@@ -15,7 +15,7 @@ _PUBLIC = {
     "position.params": ("PositionParams",),
     "beam.steering": ("BeamSteering",),
     "beam.params": ("SteeringParams",),
-    "beam.array": ("AntennaArray",),
+    "beam.antenna.array": ("AntennaArray",),
     "files.codebook_file": ("load_codebook",),
     "files.site_file": ("read_site",),
     "site.site": ("Site", "Station"),

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 from timing import cpu_ms
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
-from beam_tracking_ros.beam.codebook import CodebookParams, SteeredCodebook
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
 from beam_tracking_ros.beam.trackers import monopulse_filter
 from beam_tracking_ros.beam.trackers.particle_filter import Mobility
 from beam_tracking_ros.beam.trackers.registry import TRACKERS, Kit, TrackerParams

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..core.rotations import angles_of, direction
 from ..core.types import Array, kernel
-from .codebook import Codebook
+from .antenna.codebook import Codebook
 from .trackers.tracker import Aim, Finding
 
 _CANDIDATES, _FEW_BEAMS = 40, 80

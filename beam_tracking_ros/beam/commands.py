@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ..core.radio import Beam, BeamState
 from ..core.rotations import angles_of, direction
 from ..core.types import NS_PER_S, Array, ComplexArray
-from .array import AntennaArray
-from .codebook import Codebook, SteeredCodebook
-from .panels import Panels
+from .antenna.array import AntennaArray
+from .antenna.codebook import Codebook, SteeredCodebook
+from .antenna.panels import Panels
 from .params import SteeringParams
 from .trackers.tracker import Aim
 

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from ..core.types import Array
-from .codebook import Codebook
+from .antenna.codebook import Codebook
 
 HEARD_ABOVE_NOISE = 10.0
 # A path this far under its clear level is blocked or missed. A reflection usually loses more.

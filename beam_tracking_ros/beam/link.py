@@ -10,9 +10,9 @@ import numpy as np
 from ..core.radio import Pilot
 from ..core.rotations import direction
 from ..core.types import NS_PER_S, Array, ComplexArray
-from .codebook import Codebook
+from .antenna.codebook import Codebook
+from .antenna.panels import Panels
 from .levels import FADE, HEARD_ABOVE_NOISE, ClearLevels, NoiseFloor
-from .panels import Panels
 from .sighting import Route, Sighter
 from .survey import REFLECTANCE
 from .trackers.tracker import Aim, Finding, Sight, Tracker

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.types import NS_PER_S, Array
-from .panels import Panels
+from .antenna.panels import Panels
 from .trackers.tracker import Finding, Sight
 
 # The pose's error holds for about this long, so more bearings than one in that time add nothing.

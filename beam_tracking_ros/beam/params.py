@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from ..core.errors import InputError, suggestion
 from ..core.params import Params, param
 from ..site.site import Site
-from .array import ArrayParams
-from .codebook import CodebookParams
-from .panels import PanelParams
+from .antenna.array import ArrayParams
+from .antenna.codebook import CodebookParams
+from .antenna.panels import PanelParams
 from .trackers.registry import TrackerParams
 
 

@@ -8,8 +8,8 @@ from ..core.records import Odometry
 from ..core.rotations import direction
 from ..core.types import NS_PER_S
 from ..site.site import Site
+from .antenna.codebook import Codebook
 from .calibration import Calibration
-from .codebook import Codebook
 from .params import SteeringParams
 from .steering import BeamSteering
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core.angles import directions_at
 from ..core.types import Array
+from .antenna.codebook import Codebook
+from .antenna.panels import Panels
 from .bearing import steers_in_elevation
-from .codebook import Codebook
-from .panels import Panels
 
 _STEP_IN_WIDTHS = 0.85
 _STEP_RANGE_RAD = math.radians(1), math.radians(10)

@@ -21,16 +21,16 @@ from ..core.radio import (
 from ..core.records import Odometry
 from ..core.types import NS_PER_S
 from ..site.site import Site
-from .array import AntennaArray
+from .antenna.array import AntennaArray
+from .antenna.codebook import Codebook, SteeredCodebook
+from .antenna.panels import Panels
 from .calibration import Calibration
-from .codebook import Codebook, SteeredCodebook
 from .commands import Commander
 from .feedback import Feedback
 from .handover import Handover
 from .levels import ClearLevels, NoiseFloor
 from .link import Kind, Link, Rig
 from .mounting import Mounting
-from .panels import Panels
 from .params import SteeringParams
 from .sighting import Sighter
 from .slots import ProbeLag, Slots

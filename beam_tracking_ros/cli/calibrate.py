@@ -7,11 +7,11 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ..beam.array import AntennaArray
+from ..beam.antenna.array import AntennaArray
+from ..beam.antenna.codebook import Codebook
 from ..beam.calibration.fit import fit_calibration, uses_codebook
 from ..beam.calibration.model import ArrayCalibration, Calibration, SweepLog
 from ..beam.calibration.place_map import PlaceMap
-from ..beam.codebook import Codebook
 from ..beam.params import SteeringParams
 from ..core import topics
 from ..core.errors import InputError

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..beam.array import AntennaArray
-from ..beam.codebook import Codebook
-from ..beam.panels import Panels
+from ..beam.antenna.array import AntennaArray
+from ..beam.antenna.codebook import Codebook
+from ..beam.antenna.panels import Panels
 from ..beam.params import RadioParams
 from ..core import rotations
 from ..core.params import param

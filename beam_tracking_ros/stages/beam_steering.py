@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..beam.array import AntennaArray
+from ..beam.antenna.array import AntennaArray
 from ..beam.params import SteeringParams
 from ..beam.rehearsal import rehearse
 from ..beam.steering import BeamSteering, Steering

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..beam.array import AntennaArray
+from ..beam.antenna.array import AntennaArray
 from ..beam.slots import Slots
 from ..core import rotations, topics
 from ..core.errors import InputError

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
-from beam_tracking_ros.beam.codebook import CodebookParams, SteeredCodebook
-from beam_tracking_ros.beam.measured_codebook import MeasuredCodebook, Pattern
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
+from beam_tracking_ros.beam.antenna.measured_codebook import MeasuredCodebook, Pattern
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.rotations import angles_of, direction
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.closed_loop import drive_past
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
-from beam_tracking_ros.beam.codebook import CodebookParams, SteeredCodebook
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
 from beam_tracking_ros.beam.trackers.registry import TRACKERS, Kit, TrackerParams
 from beam_tracking_ros.beam.trackers.tracker import Sight
 from beam_tracking_ros.core.errors import InputError

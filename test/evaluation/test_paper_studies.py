@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
 from beam_tracking_ros.beam.trackers import particle_filter as particles
 from beam_tracking_ros.evaluation.baselines import kang_ekf
 from beam_tracking_ros.evaluation.line_array import line_gain, line_gain_and_slope

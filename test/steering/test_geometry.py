@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from support.closed_loop import SITE, moving
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
+from beam_tracking_ros.beam.antenna.panels import PanelParams, Panels
 from beam_tracking_ros.beam.bearing import fit_bearing, telling_beams
-from beam_tracking_ros.beam.codebook import CodebookParams, SteeredCodebook
-from beam_tracking_ros.beam.panels import PanelParams, Panels
 from beam_tracking_ros.beam.params import SteeringParams
 from beam_tracking_ros.beam.sighting import NO_MIRROR, Route, Sighter
 from beam_tracking_ros.beam.slots import ProbeLag, Slots

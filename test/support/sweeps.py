@@ -4,9 +4,9 @@ import numpy as np
 import pymap3d
 from scipy.spatial.transform import Rotation
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
 from beam_tracking_ros.beam.calibration.model import SweepLog
-from beam_tracking_ros.beam.codebook import CodebookParams, SteeredCodebook
 
 LINE = SteeredCodebook(AntennaArray(ArrayParams(rows=1, columns=12)), CodebookParams(4))
 PLANE = SteeredCodebook(AntennaArray(ArrayParams(rows=8, columns=8)), CodebookParams(2))

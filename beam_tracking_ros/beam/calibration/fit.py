@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.health import Health
 from ...core.rotations import wrap
 from ...core.types import Array
-from ..codebook import Codebook
+from ..antenna.codebook import Codebook
 from .model import MAX_BEAMS, MAX_SWEEPS, ArrayCalibration, Calibration, SweepLog
 from .sweeps import (
     LEAST_ANGLE_RAD,

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from ...core.errors import InputError
 from ...core.health import Health
 from ...site.site import Site
-from ..codebook import Codebook
-from ..panels import PanelParams, Panels
+from ..antenna.codebook import Codebook
+from ..antenna.panels import PanelParams, Panels
 from ..params import RadioParams
 from ..trackers.calibrated import CalibratedTracker
 from .fit import uses_codebook

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.radio import Pilot
 from ...core.types import NS_PER_S, Array
+from ..antenna.codebook import Codebook
 from ..bearing import fit_bearing
 from ..calibration.belief import SweepBelief, Verdict
 from ..calibration.lag import Turn
 from ..calibration.place_map import PlaceMap, View
-from ..codebook import Codebook
 from .tracker import Aim, Finding, Sight, Tracker
 
 _BEAMS_FOR_A_BEARING = 3

@@ -12,8 +12,8 @@ from ...core.health import Health
 from ...core.radio import Pilot
 from ...core.rotations import direction, wrap
 from ...core.types import NS_PER_S
+from ..antenna.codebook import Codebook
 from ..bearing import fit_bearing, steers_in_elevation, telling_beams
-from ..codebook import Codebook
 from ..levels import HEARD_ABOVE_NOISE
 from .geometric import GeometricTracker
 from .tracker import Aim, Finding, Sight

@@ -16,8 +16,8 @@ from ...core.params import Params, param
 from ...core.radio import Pilot
 from ...core.rotations import angles_of, direction, wrap
 from ...core.types import Array, ComplexArray
-from ..array import AntennaArray
-from ..codebook import Codebook
+from ..antenna.array import AntennaArray
+from ..antenna.codebook import Codebook
 from . import monopulse_filter as monopulse
 from .correcting import CorrectingTracker
 from .tracker import Aim, Finding, Sight

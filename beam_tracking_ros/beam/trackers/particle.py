@@ -12,7 +12,7 @@ import numpy as np
 from ...core.health import Health
 from ...core.params import Params, param
 from ...core.types import Array, kernel
-from ..codebook import Codebook
+from ..antenna.codebook import Codebook
 from . import particle_filter as particles
 from .correcting import Reading, TrainedTracker
 from .particle_filter import POSITION, Mobility

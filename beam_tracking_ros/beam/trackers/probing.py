@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ...core.radio import Pilot
 from ...core.rotations import angles_of, direction
 from ...core.types import NS_PER_S
+from ..antenna.codebook import Codebook
 from ..bearing import fit_bearing, likeliest_direction, steers_in_elevation, telling_beams
-from ..codebook import Codebook
 from ..levels import HEARD_ABOVE_NOISE
 from .tracker import Aim, Finding, Sight, Tracker
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...core.health import Health
 from ...core.params import Params, param
-from ..array import AntennaArray
-from ..codebook import Codebook
+from ..antenna.array import AntennaArray
+from ..antenna.codebook import Codebook
 from .geometric import GeometricTracker
 from .monopulse import MonopulseParams, MonopulseTracker
 from .particle import ParticleParams, ParticleTracker

@@ -9,7 +9,7 @@ from ...core.health import Health
 from ...core.params import Params, param
 from ...core.rotations import direction
 from ...core.types import Array
-from ..codebook import Codebook
+from ..antenna.codebook import Codebook
 from . import spebt_filter
 from .correcting import Reading, TrainedTracker
 from .tracker import Aim, Sight

@@ -9,9 +9,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 
+from ....beam.antenna.panels import Panels
 from ....beam.levels import ClearLevels, NoiseFloor
 from ....beam.link import Kind, Link, Rig
-from ....beam.panels import Panels
 from ....beam.params import SteeringParams
 from ....beam.sighting import Route, Sighter
 from ....beam.slots import Slots

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from ..core.types import Array
+from ...core.types import Array
 
 TAPERS = ("uniform", "hamming", "chebyshev", "taylor")
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import rotations
-from ..core.errors import InputError
-from ..core.params import Params, param
-from ..core.types import Array
+from ...core import rotations
+from ...core.errors import InputError
+from ...core.params import Params, param
+from ...core.types import Array
 
 _MAX_PANELS = 16
 _HYSTERESIS_RAD = math.radians(3)

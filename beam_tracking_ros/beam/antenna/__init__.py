@@ -1,0 +1,1 @@
+"""The hardware: arrays, their codebooks, and the panels that they are mounted as."""
