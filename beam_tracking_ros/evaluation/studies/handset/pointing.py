@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ....attitude.filter import AttitudeFilter
-from ....beam.array import AntennaArray
-from ....beam.codebook import Codebook
+from ....beam.antenna.array import AntennaArray
+from ....beam.antenna.codebook import Codebook
 from ....beam.params import SteeringParams
 from ....beam.steering import BeamSteering, Steering
 from ....core.pose import Pose
