@@ -19,7 +19,7 @@ MAX_FILES = 4096
 _AZIMUTH = ("azimuth_deg", "azimuth_rad", "pan_deg", "pan_rad")
 _ELEVATION = ("elevation_deg", "elevation_rad", "tilt_deg", "tilt_rad")
 _BEAM = ("beam", "beam_index", "sector")
-_GAIN = ("gain_db", "gain_dbi", "power_db", "power_dbm", "snr_db", "snr_mean")
+_GAIN = ("gain_db", "gain_dbi", "power_db", "power_dbm", "snr_db", "snr_mean", "snr_norm")
 
 
 def load_codebook(params: CodebookParams, array: AntennaArray) -> Codebook:
@@ -122,12 +122,14 @@ def _folder_patterns(folder: Path) -> dict[int, Pattern]:
             f"{folder} must hold 1 to {MAX_FILES} CSV files whose names end in a beam's number, "
             f"not {len(files)}"
         )
-    patterns: dict[int, Pattern] = {}
+    cuts: dict[int, Pattern] = {}
+    spheres: dict[int, Pattern] = {}
     for path, beam in files:
         table = _table(path)
         gain = table.numbers(_column(table, _GAIN) or _GAIN[0], gaps=True)
-        _add(patterns, beam, Pattern(*_azimuths_and_elevations(table), gain))
-    return patterns
+        pattern = Pattern(*_azimuths_and_elevations(table), gain)
+        _add(spheres if np.ptp(pattern.elevation) else cuts, beam, pattern)
+    return cuts | spheres  # A beam that was measured both ways keeps the fuller pattern.
 
 
 def _add(patterns: dict[int, Pattern], beam: int, pattern: Pattern) -> None:

@@ -97,3 +97,13 @@ def test_the_talon_routers_sectors_keep_their_numbers_and_their_patterns(data):
     pans, gains_db = rows[np.isfinite(rows[:, 1]), :2].T
     read = book.gains([63], np.array([direction(pan, 0.0) for pan in pans]))[0]
     assert np.median(np.abs(10 * np.log10(read) - gains_db)) < 0.15
+
+
+def test_the_talons_folder_as_published_gives_its_spherical_patterns(data):
+    book = load(data / "beam/talon_as_published")
+    assert book.indices.tolist() == [*range(31), *range(59, 64)]
+    file = data / "beam/talon_as_published/pattern_spherical_default_sector_12.csv"
+    rows = np.genfromtxt(file, delimiter=",")
+    tilts, pans, gains_db = rows[np.isfinite(rows[:, 2])].T
+    read = book.gains([12], np.array(list(map(direction, pans, tilts))))[0]
+    assert np.median(np.abs(10 * np.log10(read) - gains_db)) < 0.15
