@@ -18,6 +18,7 @@ _COMMANDS = {
     "replay": "Play a recording through the live nodes.",
     "convert": "Turn a dataset folder into a rosbag2.",
     "simulate": "Make a synthetic recording with its site file.",
+    "site": "Check a site file, and draw it.",
     "calibrate": "Learn a site's beams from logged sweeps.",
     "calibrate-magnetometer": "Fit hard and soft iron from a recording.",
     "study": "Run an experiment.",

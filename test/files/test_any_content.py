@@ -1,5 +1,7 @@
 """Whatever a file holds, its reader gives a result or an `InputError` that names the file."""
 
+import json
+
 import numpy as np
 import pytest
 import yaml
@@ -10,11 +12,15 @@ from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
 from beam_tracking_ros.beam.codebook import CodebookParams
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.files.codebook_file import load_codebook
+from beam_tracking_ros.files.footprint_file import read_outlines
 from beam_tracking_ros.files.mesh_file import read_mesh
 from beam_tracking_ros.files.parameter_file import read_parameter_file
 from beam_tracking_ros.files.site_file import read_site
 from beam_tracking_ros.files.table import CsvTable
 from beam_tracking_ros.files.yaml_file import read_yaml
+from beam_tracking_ros.site.outlines import Heights, place_outlines
+from beam_tracking_ros.site.polygons import signed_area
+from beam_tracking_ros.site.site import Origin
 
 TEXT = st.text('tx,;:-[]{}&*!#"\n\t 01.e\0é', max_size=40).map(str.encode) | st.binary(max_size=20)
 NUMBERS = st.integers(-3, 9) | st.floats()
@@ -71,7 +77,11 @@ def test_a_table_has_a_row_or_more(attempt, content):
     keyed(
         origin=keyed(latitude=NUMBERS, longitude=NUMBERS),
         start=keyed(x=NUMBERS, yaw_deg=NUMBERS),
-        stations=st.lists(keyed(name=st.just("mast"), position=points(3)), max_size=2),
+        stations=st.lists(
+            keyed(name=st.just("mast"), position=points(3))
+            | keyed(name=st.just("roof"), latitude=NUMBERS, longitude=NUMBERS, height=NUMBERS),
+            max_size=2,
+        ),
         buildings=st.lists(keyed(height=NUMBERS, footprint=st.lists(points(2))), max_size=2),
     )
 )
@@ -79,6 +89,17 @@ def test_a_site_has_only_finite_poses(attempt, document):
     if site := attempt(read_site, "site.yaml", yaml.safe_dump(document)):
         poses = [site.start, *(station.map_from_station for station in site.stations)]
         assert all(np.isfinite(np.concatenate(pose)).all() for pose in poses if pose)
+
+
+RINGS = st.lists(st.lists(st.lists(st.integers(0, 3).map(lambda n: n / 1e4) | JUNK, max_size=3)))
+GEOMETRY = keyed(type=st.sampled_from(["Polygon", "MultiPolygon"]), coordinates=RINGS)
+
+
+@given(keyed(features=st.lists(keyed(geometry=GEOMETRY, properties=keyed(height=NUMBERS)))))
+def test_geojson_gives_only_buildings_with_a_volume(attempt, document):
+    if outlines := attempt(read_outlines, "any.geojson", json.dumps(document)):
+        buildings, _ = place_outlines(outlines, Origin(0, 0), np.empty((0, 3)), Heights())
+        assert all(signed_area(b.footprint) > 0 < b.height_m for b in buildings)
 
 
 @given(keyed(attitude=keyed(ros__parameters=keyed(group=keyed(gain=NUMBERS)))))

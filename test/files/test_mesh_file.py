@@ -1,11 +1,15 @@
 import struct
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.files import mesh_file
 from beam_tracking_ros.files.mesh_file import read_mesh
+from beam_tracking_ros.site.polygons import signed_area
 
 WALL = np.array([(10.25, -2, 0), (10.25, 2, 0), (10.25, 2, 3), (10.25, -2, 3)])
 HALVES = [[0, 1, 2], [0, 2, 3]]
@@ -71,6 +75,47 @@ def test_a_concave_obj_face_with_relative_indices_keeps_its_notch(tmp_path):
     mesh = read(tmp_path, "arch.obj", rows("v ", notched) + "f -4/1/1 -3//1 -2/1 -1\n")
     hits = mesh.cast(np.array([(0, 2.1, 0.5), (0, 2.1, 2)]), np.array([(1.0, 0, 0)] * 2))
     assert hits.distance_m == pytest.approx([np.inf, 5])
+
+
+@pytest.mark.parametrize("form", ["ascii", "binary_little_endian", "binary_big_endian"])
+def test_an_l_shaped_roof_in_a_ply_gives_the_triangles_that_it_does_in_an_obj(tmp_path, form):
+    roof = [(30, 20), (20, 20), (20, 14), (10, 14), (10, 8), (30, 8)]
+    vertices = [(x, y, z) for z in (12, 0) for x, y in roof]
+    faces = [list(range(6)), *([i, i + 6, (i + 1) % 6 + 6, (i + 1) % 6] for i in range(6))]
+    header = ply_header(form, 7).replace("vertex 4", "vertex 12")
+    header = header.replace("end_header", "property uchar red\ncomment a note\nend_header")
+    if form == "ascii":
+        body = rows("", vertices) + "".join(f"{len(f)} {' '.join(map(str, f))} 9\n" for f in faces)
+        content = (header + body).encode()
+    else:
+        order = "<" if "little" in form else ">"
+        packed = (struct.pack(f"{order}B{len(face)}iB", len(face), *face, 9) for face in faces)
+        content = header.encode() + np.array(vertices, f"{order}f8").tobytes() + b"".join(packed)
+    text = rows("v ", vertices) + "".join(f"f {' '.join(str(i + 1) for i in f)}\n" for f in faces)
+    mesh = read(tmp_path, "house.ply", content)
+    assert mesh.triangles.tolist() == read(tmp_path, "house.obj", text).triangles.tolist()
+    assert upward_areas(mesh).min() == 0 and upward_areas(mesh).sum() == 20 * 6 + 10 * 6
+
+
+def upward_areas(mesh):
+    a, b, c = mesh.vertices[mesh.triangles].transpose(1, 0, 2)
+    return np.cross(b - a, c - a)[:, 2] / 2
+
+
+def test_pragues_polygon_roofs_are_covered_exactly(data):
+    path = data / "maps/prague_polygon_roofs.ply"
+    mesh = read_mesh(path)
+    faces = [list(map(int, line.split()[1:])) for line in path.read_text().splitlines()[-1802:]]
+    area = sum(abs(signed_area(mesh.vertices[face, :2])) for face in faces)
+    assert area > 40_000 and np.abs(upward_areas(mesh)).sum() == pytest.approx(area)
+
+
+@given(st.integers(0, 230), st.binary(max_size=3), st.sampled_from([ply().encode(), binary_ply()]))
+def test_a_spoilt_ply_is_read_or_refused(tmp_path_factory, at, junk, content):
+    with suppress(InputError):
+        spoilt = content[:at] + junk + content[at + 2 :]
+        mesh = read(tmp_path_factory.getbasetemp(), "spoilt.ply", spoilt)
+        assert mesh.triangles.max() < len(mesh.vertices) and np.isfinite(mesh.vertices).all()
 
 
 def test_binary_meshes_are_read(tmp_path):
