@@ -3,24 +3,26 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ..core.errors import InputError
 from ..core.interrupt import Interrupt
 from ..evaluation.collector import Collector, collect
-from ..evaluation.errors import errors_of
+from ..evaluation.errors import Errors, errors_of
 from ..evaluation.metrics import metrics_of
 from ..evaluation.outcome import Outcome
-from ..evaluation.verdict import findings, headline
+from ..evaluation.suggestions import parameter_file_text, suggestions_in
+from ..evaluation.verdict import findings, headline, how_often, when
 from ..files.json_file import write_json
 from ..files.output import new_folder
-from ..plan import Plan
+from ..plan import Plan, read_node_values
 from ..stages.frames import FrameParams
-from ..stages.monitor import summarise
 from . import terminal
 from .main import INTERRUPTED
 
+_SUGGESTED = "suggested_params.yaml"
 RESULTS = (
     "odometry.tum",
     "attitude.tum",
@@ -28,43 +30,81 @@ RESULTS = (
     "beams.csv",
     "metrics.json",
     "report.html",
+    _SUGGESTED,
     "bag",
 )
 
 Runner = Callable[[Plan, Collector, Interrupt, Callable[[], None]], None]
 
 
-def run_and_report(plan: Plan, runner: Runner, out: Path) -> int:
+def run_and_report(plan: Plan, runner: Runner, out: Path, params_path: Path | None = None) -> int:
     """Return the exit status. After Ctrl-C the results up to that point are written, and say so."""
-    started_s = time.monotonic()
-    outcome = Outcome(plan.recording.description, plan.site)
-    frames = next(map(plan.params, reversed(plan.values)), FrameParams())
     with new_folder(out, RESULTS) as draft, Interrupt() as stop:
         terminal.describe_input(plan.recording)
-        with (
-            collect(draft, outcome, frames) as collector,
-            terminal.progress("Running", plan.recording) as step,
-        ):
-            runner(plan, collector, stop, step)
-        outcome.is_interrupted, outcome.wall_s = bool(stop), time.monotonic() - started_s
-        outcome.statuses.pop("player", None)
-        outcome.statuses = {"input": summarise("input", plan.recording.health), **outcome.statuses}
-        if not (len(outcome.odometry) or len(outcome.attitude) or len(outcome.pose)):
-            if stop:
-                raise KeyboardInterrupt
-            causes = "; ".join(text for _, text, _ in outcome.problems()) or "it is too short"
-            raise InputError(f"nothing could be estimated from {outcome.description}: {causes}")
+        with terminal.progress("Running", plan.recording) as step:
+            metrics = write_results(plan, runner, draft, params_path, stop, step)
+    _print_summary(metrics, out)
+    return INTERRUPTED if metrics["interrupted"] else 0
 
+
+def write_results(
+    plan: Plan,
+    runner: Runner,
+    folder: Path,
+    params_path: Path | None,
+    stop: Interrupt,
+    step: Callable[[], None],
+) -> dict[str, Any]:
+    """Fill a folder, and return its metrics. `params_path` is the file that the plan came from."""
+    started_s = time.monotonic()
+    # The plan holds only the nodes that run, and the next run may have others.
+    given = {**read_node_values(params_path), **plan.values}
+    outcome = Outcome(plan.recording.description, plan.site)
+    frames = next(map(plan.params, reversed(plan.values)), FrameParams())
+    with collect(folder, outcome, frames, plan.recording.health) as collector:
+        runner(plan, collector, stop, step)
+    outcome.is_interrupted, outcome.wall_s = bool(stop), time.monotonic() - started_s
+    if not (len(outcome.odometry) or len(outcome.attitude) or len(outcome.pose)):
+        if stop:
+            raise KeyboardInterrupt
+        causes = "; ".join(each.message for each in outcome.history.problems) or "it is too short"
+        raise InputError(f"nothing could be estimated from {outcome.description}: {causes}")
+
+    errors, suggestions = errors_of(outcome), suggestions_in(outcome.history.statuses, given)
+    metrics = metrics_of(outcome, errors, suggestions)
+    write_json(folder / "metrics.json", metrics)
+    (folder / _SUGGESTED).write_text(parameter_file_text(given, suggestions), "utf-8")
+    for failure in _write_report(folder / "report.html", outcome, errors, metrics):
+        click.echo(f"warning: report: {failure}", err=True)
+    return metrics
+
+
+def _write_report(
+    path: Path, outcome: Outcome, errors: Errors, metrics: dict[str, Any]
+) -> list[str]:
+    """Return what failed. The results are worth keeping even where matplotlib does not load."""
+    try:
         from ..evaluation.report.page import write_report
 
-        errors = errors_of(outcome)
-        metrics = metrics_of(outcome, errors)
-        write_json(draft / "metrics.json", metrics)
-        write_report(draft / "report.html", outcome, errors, metrics)
+        return write_report(path, outcome, errors, metrics)
+    except OSError:
+        raise  # Such as a full disk, which would have cut the page short.
+    except Exception as error:
+        return [f"it could not be made, and the other results are kept: {error!r}"]
 
-    terminal.warn(outcome.problems())
-    click.echo(f"\n{'Interrupted. ' * outcome.is_interrupted}{headline(metrics)[0]}")
+
+def _print_summary(metrics: dict[str, Any], out: Path) -> None:
+    for problem in metrics["problems"]:
+        seen = f"({how_often(problem['count'])}); seen {when(problem['seen_s'])}"
+        click.echo(f"warning: {problem['source']}: {problem['message']} {seen}", err=True)
+    for silence in metrics["silences"]:
+        click.echo(f"{silence['topic']} was silent {when(silence['seen_s'])}.")
+    click.echo(f"\n{'Interrupted. ' * metrics['interrupted']}{headline(metrics)[0]}")
     for finding in findings(metrics):
         click.echo(f"  {finding.label:<17}{finding.figure:<12}{finding.detail}")
-    click.echo(f"\nReport: {out / 'report.html'}\nBag:    {out / 'bag'}")
-    return INTERRUPTED if outcome.is_interrupted else 0
+    click.echo()
+    if names := [offer["parameter"] for offer in metrics["suggestions"]]:
+        click.echo(f"Params: {out / _SUGGESTED} suggests {', '.join(names)}")
+    if (out / "report.html").exists():
+        click.echo(f"Report: {out / 'report.html'}")
+    click.echo(f"Bag:    {out / 'bag'}")

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -10,6 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from ..core import topics
+from ..core.display import Status
 from ..core.health import Health
 from ..core.pose import Pose
 from ..core.radio import BeamCommand, BeamState
@@ -18,6 +19,7 @@ from ..core.types import NS_PER_S
 from ..recordings.bags.writer import BagWriter, write_bag
 from ..recordings.recording import Entry
 from ..stages.frames import FrameParams, StaticFrames
+from ..stages.monitor import summarise
 from .outcome import Outcome
 
 _BEAM_COLUMNS = "stamp,station,azimuth_deg,elevation_deg,panel,beam_index,sigma_deg,state"
@@ -28,8 +30,9 @@ class Collector:
     """Each file appears with its first row."""
 
     def __init__(
-        self, folder: Path, files: ExitStack, outcome: Outcome, frames: FrameParams
+        self, folder: Path, files: ExitStack, outcome: Outcome, frames: FrameParams, reader: Health
     ) -> None:
+        self._reader = reader
         self.outcome = outcome
         self.bag: BagWriter = files.enter_context(write_bag(folder / "bag"))
         self._folder, self._files, self._frames = folder, files, frames
@@ -68,7 +71,14 @@ class Collector:
                 for row in record.rows:
                     outcome.link.add(record.stamp_ns, (row.loss_db, row.snr_db, row.blocked))
             case topics.DIAGNOSTICS:
-                outcome.statuses.update((s.name.rpartition("/")[2], s) for s in record.statuses)
+                self.note_statuses(record.statuses)
+
+    def note_statuses(self, statuses: Iterable[Status] = ()) -> None:
+        """Add the nodes' statuses to the history, and that of the recording's reader."""
+        for status in (summarise("input", self._reader), *statuses):
+            node = status.name.rpartition("/")[2]
+            if node != "player":  # It repeats what the reader says.
+                self.outcome.history.add(node, status, self.outcome.duration_s)
 
     def _add_pose(self, name: str, stamp_ns: int, pose: Pose) -> None:
         getattr(self.outcome, name).add_pose(stamp_ns, pose)
@@ -110,9 +120,14 @@ class Collector:
 
 
 @contextmanager
-def collect(folder: Path, outcome: Outcome, frames: FrameParams) -> Iterator[Collector]:
+def collect(
+    folder: Path, outcome: Outcome, frames: FrameParams, reader: Health
+) -> Iterator[Collector]:
+    """`reader` is the health of the recording."""
     with ExitStack() as files:
-        yield Collector(folder, files, outcome, frames)
+        collector = Collector(folder, files, outcome, frames, reader)
+        yield collector
+        collector.note_statuses()
 
 
 def _seconds(stamp_ns: int) -> str:

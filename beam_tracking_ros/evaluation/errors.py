@@ -68,7 +68,7 @@ def _placed(outcome: Outcome) -> tuple[str, Pose]:
     covered, truth = outcome.truth.at(outcome.pose.stamps_ns)
     if outcome.truth_is_in_map or not covered.any():
         return "as recorded", Pose.planar()
-    estimate, values = outcome.pose.rows[covered], outcome.statuses.get("position_ekf")
+    estimate, values = outcome.pose.rows[covered], outcome.history.statuses.get("position_ekf")
     is_aided = values is not None and {"gnss/fix", "radio/paths"} & values.values.keys()
     if outcome.site.start is not None or not is_aided:
         first, true_first = (Pose(rows[0, :3], rows[0, 3:]) for rows in (estimate, truth))

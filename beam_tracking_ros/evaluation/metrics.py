@@ -1,21 +1,25 @@
 """The content of `metrics.json`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core import topics
 from ..core.radio import BeamState
-from ..core.types import NS_PER_S, Array
+from ..core.types import Array
 from .drift import score_odometry
 from .errors import Errors
 from .outcome import Outcome
 from .series import x_y_yaw
+from .suggestions import Suggestion
 
 HELD_DB = 3.0
 
 
-def metrics_of(outcome: Outcome, errors: Errors) -> dict[str, Any]:
+def metrics_of(
+    outcome: Outcome, errors: Errors, suggestions: Sequence[Suggestion] = ()
+) -> dict[str, Any]:
     """A section for each output that the run gave."""
     sections = {
         "odometry": _odometry(outcome),
@@ -37,14 +41,15 @@ def metrics_of(outcome: Outcome, errors: Errors) -> dict[str, Any]:
         "input": outcome.description,
         "stations": len(outcome.site.stations),
         "interrupted": outcome.is_interrupted,
-        "duration_s": (outcome.last_ns - outcome.first_ns) / NS_PER_S,
+        "duration_s": outcome.duration_s,
         "wall_s": outcome.wall_s,
         **{name: section for name, section in sections.items() if section},
-        "problems": [
-            {"source": name, "message": text, "count": times}
-            for name, text, times in outcome.problems()
+        "problems": [vars(problem) for problem in outcome.history.problems],
+        "silences": [
+            {"topic": topic, "seen_s": seen_s} for topic, seen_s in outcome.history.silences.items()
         ],
-        "nodes": {name: status.values for name, status in outcome.statuses.items()},
+        "suggestions": [suggestion._asdict() for suggestion in suggestions],
+        "nodes": {name: status.values for name, status in outcome.history.statuses.items()},
     }
 
 
@@ -62,9 +67,8 @@ def _odometry(outcome: Outcome) -> dict[str, Any]:
         return {}
     rows = outcome.odometry.rows
     section: dict[str, Any] = {"scans": len(rows), "distance_m": _length_m(rows)}
-    values = (
-        outcome.statuses["radar_odometry"].values if "radar_odometry" in outcome.statuses else {}
-    )
+    status = outcome.history.statuses.get("radar_odometry")
+    values = status.values if status else {}
     for topic in topics.RADAR_INPUTS:
         for key in ("median", "p99"):
             if f"{topic.name} {key} (ms)" in values:

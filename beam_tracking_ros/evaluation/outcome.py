@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from ..core.display import Status
+from ..core.types import NS_PER_S
 from ..site.site import Site
+from .history import History
 from .series import PoseSeries, Series
 
 
@@ -12,7 +13,7 @@ from .series import PoseSeries, Series
 class Outcome:
     """`beams` holds station, azimuth, elevation, sigma and state; `link` loss, SNR and blockage.
 
-    `statuses` holds the last one of each node, and the recording's under "input".
+    `history` holds what each node reported, and what the recording's reader did under "input".
     """
 
     description: str
@@ -23,7 +24,7 @@ class Outcome:
     truth: PoseSeries = field(default_factory=PoseSeries)
     beams: Series = field(default_factory=lambda: Series(5))
     link: Series = field(default_factory=lambda: Series(3))
-    statuses: dict[str, Status] = field(default_factory=dict)
+    history: History = field(default_factory=History)
     pilots: int = 0
     truth_is_in_map: bool = False
     beams_are_in_base: bool = True
@@ -32,10 +33,7 @@ class Outcome:
     last_ns: int = 0
     wall_s: float = math.nan
 
-    def problems(self) -> list[tuple[str, str, int]]:
-        """Who met each problem, what it was, and how often."""
-        return [
-            (name, text, int(float(status.values.get(key, 1))))
-            for name, status in self.statuses.items()
-            for key, text in status.problems.items()
-        ]
+    @property
+    def duration_s(self) -> float:
+        """So far, while the run goes on."""
+        return (self.last_ns - self.first_ns) / NS_PER_S

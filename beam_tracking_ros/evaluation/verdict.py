@@ -1,9 +1,11 @@
 """A run's headline figures in words, for the terminal and the top of the report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .metrics import HELD_DB
+
+_EPISODES_NAMED = 3
 
 
 class Finding(NamedTuple):
@@ -35,6 +37,21 @@ def headline(metrics: Mapping[str, Any]) -> tuple[str, str]:
     if metrics["stations"]:
         return "No beam was pointed, as the filter never found its place on the site.", "bad"
     return "Motion was estimated; pointing a beam needs a site with stations.", "plain"
+
+
+def when(seen_s: Sequence[Sequence[float]]) -> str:
+    """Episodes in words, such as "at 4 s, from 20 to 35 s"."""
+    words = [
+        f"at {end:.0f} s" if end - start <= 1.0 else f"from {start:.0f} to {end:.0f} s"
+        for start, end in seen_s[:_EPISODES_NAMED]
+    ]
+    if len(seen_s) > _EPISODES_NAMED:
+        words.append(f"and later until {seen_s[-1][1]:.0f} s")
+    return ", ".join(words)
+
+
+def how_often(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
 
 
 def findings(metrics: Mapping[str, Any]) -> list[Finding]:

@@ -10,6 +10,8 @@ from ..core.health import Health
 from ..core.topics import Topic
 from .stage import Stage
 
+SILENCE = " silent for (s)"
+
 _CURRENT_S = 5.0
 _SILENT_S = 3.0
 _OCCASIONAL = (topics.INITIAL_POSE, topics.PATHS, topics.BEARINGS, topics.PILOTS, topics.PROBES)
@@ -35,11 +37,12 @@ class Monitor:
             if count != self._changes.get(key, (0,))[0]:
                 self._changes[key] = (count, now_s)
         heard = [topic for topic in stage.inputs if health.counts[topic.name]]
-        current = [
-            f"{topic.name} is stale: nothing for {self._age_s(topic.name, now_s):.0f} s"
+        silent_s = {
+            topic.name: age_s
             for topic in heard
-            if topic not in _OCCASIONAL and self._age_s(topic.name, now_s) >= _SILENT_S
-        ]
+            if topic not in _OCCASIONAL and (age_s := self._age_s(topic.name, now_s)) >= _SILENT_S
+        }
+        current = [f"{name} is stale: nothing for {age:.0f} s" for name, age in silent_s.items()]
         current += [
             text for key, text in health.problems.items() if self._age_s(key, now_s) < _CURRENT_S
         ]
@@ -48,6 +51,7 @@ class Monitor:
 
         status = summarise(stage.name, health)
         status.values["running without"] = _names(_unheard(stage.inputs, heard))
+        status.values.update((name + SILENCE, round(age, 1)) for name, age in silent_s.items())
         for name, timings in stage.timings.items():
             if timings:
                 status.values[f"{name} median (ms)"] = round(timings.quantile_ms(0.5), 4)

@@ -51,9 +51,8 @@ def test_a_second_run_gives_the_same_bytes(drive, out, tmp_path):
 
 def test_the_report_stands_alone_with_the_verdict_first(out):
     page = (out / "report.html").read_text("utf-8")
-    places = [
-        page.index(part) for part in ("link held", "Pilots", "<h2>Map", "Loss against", "wrong")
-    ]
+    parts = "link held", "Pilots", "Nothing wrong", "<h2>Map", "Loss against"
+    places = [page.index(part) for part in parts]
     assert places == sorted(places)
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)

@@ -15,6 +15,7 @@ from ...site.mesh import Mesh
 from ..errors import Errors
 from ..outcome import Outcome
 from ..series import moved
+from .legend import legend_above
 
 _MOST_BEAMS, _MOST_POINTS, _MOST_LABELS, _MOST_TRIANGLES = 160, 5000, 12, 100_000
 
@@ -40,7 +41,7 @@ def map_figure(outcome: Outcome, errors: Errors) -> Figure:
     axes.margins(0.08)
     axes.set_aspect("equal", "datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1.2)
+    legend_above(axes, ncols=4, columnspacing=1.2)
     return figure
 
 

@@ -24,7 +24,7 @@ def by_trial(names: Sequence[str], scores: Mapping[str, Array]) -> Figure:
         axes.grid(which="both", alpha=0.3)
     panels[0].set_yticks(np.arange(len(names)), names)
     panels[0].invert_yaxis()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     figure.suptitle("Real recordings")
     return figure
 
