@@ -7,6 +7,7 @@ from typing import Any
 from .core import topics
 from .core.errors import InputError, suggestion
 from .core.params import Params
+from .core.topics import Topic
 from .files.parameter_file import EVERY_NODE, read_parameter_file
 from .files.site_file import read_site
 from .recordings.recording import NEEDED, Recording
@@ -15,10 +16,12 @@ from .stages import catalogue
 from .stages.catalogue import NodeParams, stage_class
 from .stages.stage import Stage
 
+_KEPT_WITH_RESULTS = {topics.TF_STATIC, topics.TRUTH, topics.PILOTS, topics.IMU, topics.FILTERED}
+
 
 @dataclass(frozen=True)
 class Plan:
-    """`recording` lacks the topics that the stages publish themselves.
+    """`recording` lacks the topics that the stages publish themselves, or that none takes.
 
     `values` holds, for each stage that runs, the parameters that were given.
     """
@@ -43,6 +46,7 @@ def make_plan(
     simulate_radio: bool = False,
 ) -> Plan:
     values = read_node_values(params_path)
+    values["radar_odometry"] = {**recording.radar_params, **values["radar_odometry"]}
     if preset is not None:
         params = _stage_params("radar_odometry", {"preset": preset})
         values["radar_odometry"]["preset"] = params.values()["preset"]
@@ -65,7 +69,22 @@ def make_plan(
         published.discard(topics.PATHS)
     if not (simulate_radio or topics.PILOTS in recording.counts):
         published.discard(topics.BEARINGS)
-    return Plan(recording.without(published), site, site_path, {n: values[n] for n in names})
+    taken = {topic for name in names for topic in stage_class(name).inputs}
+    unused = published | (recording.counts.keys() - taken - _KEPT_WITH_RESULTS)
+    _list_as_skipped(recording, unused)
+    return Plan(recording.without(unused), site, site_path, {n: values[n] for n in names})
+
+
+def _list_as_skipped(recording: Recording, unused: set[Topic]) -> None:
+    values = recording.health.values
+    skipped = [str(values["skipped"])] if "skipped" in values else []
+    skipped += [
+        f"{values.get(topic.name, topic.name)} ({topic.message})"
+        for topic in recording.counts
+        if topic in unused
+    ]
+    if skipped:
+        values["skipped"] = ", ".join(dict.fromkeys(", ".join(skipped).split(", ")))
 
 
 def _node_params(values: dict[str, Any]) -> Params:

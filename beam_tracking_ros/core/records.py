@@ -73,7 +73,10 @@ class Odometry(NamedTuple):
 
 
 class GnssFix(NamedTuple):
-    """A WGS 84 position in degrees and metres, with a 3×3 covariance in ENU."""
+    """A WGS 84 position in degrees and metres, with a 3×3 covariance in ENU.
+
+    If the driver left the status unset, `status_known` is false and `has_fix` is true.
+    """
 
     stamp_ns: int
     latitude: float
@@ -82,6 +85,7 @@ class GnssFix(NamedTuple):
     covariance: Array | None = None
     has_fix: bool = True
     frame_id: str = ""
+    status_known: bool = True
 
 
 class PoseGuess(NamedTuple):

@@ -32,7 +32,7 @@ _TwistWithCovariance = message_type("geometry_msgs/TwistWithCovariance")
 _Twist = message_type("geometry_msgs/Twist")
 
 _ABSENT = np.diag([-1.0, 0.0, 0.0]).ravel()
-_NO_FIX, _FIX, _GPS = -1, 0, 1
+_UNKNOWN, _NO_FIX, _FIX, _GPS = -2, -1, 0, 1
 _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
 
 
@@ -120,15 +120,17 @@ def from_fix(message: Any) -> GnssFix:
         message.longitude,
         message.altitude,
         from_covariance(message.position_covariance),
-        message.status.status >= _FIX,
+        message.status.status >= _FIX or message.status.status == _UNKNOWN,
         frame_of(message),
+        message.status.status != _UNKNOWN,
     )
 
 
 def to_fix(fix: GnssFix) -> Any:
+    status = (_FIX if fix.status_known else _UNKNOWN) if fix.has_fix else _NO_FIX
     return message_type("sensor_msgs/NavSatFix")(
         to_header(fix.stamp_ns, fix.frame_id),
-        message_type("sensor_msgs/NavSatStatus")(_FIX if fix.has_fix else _NO_FIX, _GPS),
+        message_type("sensor_msgs/NavSatStatus")(status, _GPS),
         float(fix.latitude),
         float(fix.longitude),
         float(fix.altitude),

@@ -14,8 +14,8 @@ class SensorParams(Params):
 
     model: str = param(
         "auto",
-        "The dataset whose geometry applies; `auto` tells by the image's shape and date.",
-        choices=("auto", "oxford", "boreas", "mulran", "radiate", "other"),
+        "The dataset or driver whose conventions apply; `auto` tells by shape, date and frame.",
+        choices=("auto", "oxford", "boreas", "mulran", "radiate", "navtech", "other"),
         fixed=True,
     )
     range_resolution_m: float = param(
@@ -37,11 +37,25 @@ class SensorParams(Params):
         fixed=True,
     )
     clockwise: bool = param(
-        True, "The radar turns clockwise seen from above, as Navtech's do.", fixed=True
+        True,
+        "The radar turns clockwise seen from above, as Navtech's do; false mirrors the returns.",
+        fixed=True,
+    )
+    cloud_y: str = param(
+        "auto",
+        "Which way a cloud's y points; `auto` is right for Navtech's driver or if not `clockwise`.",
+        choices=("auto", "left", "right"),
+        fixed=True,
+    )
+    stamp: str = param(
+        "auto",
+        "The moment of the turn that the stamp marks; `auto` takes the rows' times or the model's.",
+        choices=("auto", "start", "middle", "end"),
+        fixed=True,
     )
     sweep_s: float = param(
         0.0,
-        "The time of one turn. 0 measures it for images, and takes a point cloud as instantaneous.",
+        "The time of one turn. 0 measures it, but takes most clouds as instantaneous.",
         unit="s",
         low=0,
         high=2,

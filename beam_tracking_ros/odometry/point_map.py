@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.types import Array
-from .radar_odometry import ScanView
+from .view import ScanView
 
 _BATCH_POINTS = 200_000
 

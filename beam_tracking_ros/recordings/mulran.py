@@ -1,16 +1,18 @@
-"""The MulRan dataset: `sensor_data/radar/polar/*.png`, `global_pose.csv` and `gps.csv`."""
+"""The MulRan dataset: `radar/polar/*.png`, `global_pose.csv`, `gps.csv` and `xsens_imu.csv`."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from ..core import topics
 from ..core.health import Health
 from ..core.pose import Pose
-from ..core.records import GnssFix
-from . import scan_folder
+from ..core.records import GnssFix, MagSample
+from . import inertial, scan_folder
 from .recording import Recording
 from .routes import read_mulran_route, read_stamped_rows
 from .scan_folder import ScanFile
-from .scan_recording import gnss_fix, scan_recording, truth_records
+from .scan_recording import RADAR_FRAME, gnss_fix, scan_recording, truth_records
 
 # The archives are unpacked in several ways. Oxford's form is best: it has each azimuth's angle.
 _PLACES = tuple(
@@ -29,7 +31,7 @@ def recognises(folder: Path) -> bool:
 
 
 def open_folder(folder: Path) -> Recording:
-    """The scans, GNSS and the vehicle's truth, with the dataset's mounting of the radar."""
+    """The scans, GNSS, the IMU and the vehicle's truth, with the radar's own mounting."""
     health = Health()
     images = scan_folder.scans_folder(folder, _PLACES)
     scans = scan_folder.stamped_scans(images, health)
@@ -38,7 +40,25 @@ def open_folder(folder: Path) -> Recording:
         truth = truth_records(scan_folder.clipped(read_mulran_route(path), scans), "utm")
     path = scan_folder.beside(images, _PLACES, "gps.csv", "sensor_data/gps.csv")
     fixes = _fixes(path, scans) if path else []
-    return scan_recording("MulRan", folder, scans, health, truth, fixes, _BASE_FROM_RADAR)
+    records: dict[topics.Topic, Sequence[Any]] = {topics.TRUTH: truth, topics.GNSS: fixes}
+    mounts = {RADAR_FRAME: _BASE_FROM_RADAR}
+    if path := scan_folder.beside(images, _PLACES, "xsens_imu.csv", "sensor_data/xsens_imu.csv"):
+        with inertial.optional_imu(health):
+            records |= _imu_records(path, scans)
+            mounts[inertial.IMU_FRAME] = Pose.planar()
+    return scan_recording("MulRan", folder, scans, health, records, mounts)
+
+
+def _imu_records(path: Path, scans: Sequence[ScanFile]) -> dict[topics.Topic, Sequence[Any]]:
+    """A row has a quaternion and Euler angles, then the gyroscope, accelerometer and compass."""
+    stamps_ns, rows = read_stamped_rows(path, 16)
+    kept = scan_folder.within(stamps_ns, scans)
+    return {
+        topics.IMU_RAW: inertial.raw_samples(stamps_ns, rows[:, 7:10], rows[:, 10:13], scans),
+        topics.IMU_MAG: [
+            MagSample(int(stamps_ns[i]), rows[i, 13:], inertial.IMU_FRAME) for i in kept
+        ],
+    }
 
 
 def _fixes(path: Path, scans: Sequence[ScanFile]) -> list[GnssFix]:

@@ -18,6 +18,7 @@ _DATASETS = {
     "tyrex": "Tyrex",
     "broad": "BROAD",
 }
+_ARCHIVES = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".7z", ".rar")
 
 
 def open_recording(path: Path | str, topic_names: Mapping[str, str] | None = None) -> Recording:
@@ -43,7 +44,14 @@ def open_recording(path: Path | str, topic_names: Mapping[str, str] | None = Non
         raise InputError(f"{error.filename} does not exist") from None
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
+    archives = [file for file in (path, *sorted(path.glob("*"))) if _is_archive(file)]
+    if archives:
+        raise InputError(f"{archives[0]} is an archive; unpack it, and give the unpacked folder")
     raise InputError(
         f"{path} is not a recording: expected a ROS 1 or ROS 2 bag, or a folder of "
         f"{', '.join(_DATASETS.values())}"
     )
+
+
+def _is_archive(path: Path) -> bool:
+    return path.suffix.lower() in _ARCHIVES and path.is_file()

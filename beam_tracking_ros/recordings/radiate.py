@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core import topics
 from ..core.errors import InputError
 from ..core.health import Health
 from ..core.records import GnssFix
@@ -24,7 +25,8 @@ _LINE = re.compile(r"Frame:\s*(\d{1,9})\s+Time:\s*(\d{1,10})(?:[.,](\d*))?", re.
 def recognises(folder: Path) -> bool:
     """Whether this is a sequence's folder, or its `Navtech_Polar` folder."""
     images = scan_folder.scans_folder(folder, _PLACES)
-    return (folder / _SCAN_INDEX).is_file() or scan_folder.model_of(images) == "radiate"
+    has_index = (folder / _SCAN_INDEX).is_file()
+    return has_index or (images.resolve().name in _PLACES and bool(scan_folder.png_files(images)))
 
 
 def open_folder(folder: Path) -> Recording:
@@ -43,7 +45,7 @@ def open_folder(folder: Path) -> Recording:
     scans.sort()
     gnss_index = scan_folder.beside(images, _PLACES, "GPS_IMU_Twist.txt")
     fixes = _fixes(gnss_index, scans, health) if gnss_index else []
-    return scan_recording("RADIATE", folder, scans, health, fixes=fixes)
+    return scan_recording("RADIATE", folder, scans, health, {topics.GNSS: fixes})
 
 
 def _read_index(path: Path) -> dict[int, int]:

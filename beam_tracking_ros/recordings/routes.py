@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
 from ..core.errors import InputError
+from ..core.pose import Pose
 from ..core.types import Array
 from ..files.table import CsvTable
 from ..files.text import read_text
@@ -58,6 +60,14 @@ def read_mulran_route(path: Path) -> Route:
 def read_kitti_poses(path: Path) -> Array:
     """Rows of x, y and yaw from unstamped 3×4 matrices in Oxford's axes, whose y is right."""
     return _planar(np.array([numbers for _, numbers in _rows(path, 12)])) * _FLIP_Y
+
+
+def read_transform(path: Path) -> Pose:
+    """A rigid transform that is written as a 4×4 matrix."""
+    matrix = np.array([numbers for _, numbers in _rows(path, 4)])
+    if len(matrix) != 4 or abs(np.linalg.det(matrix[:3, :3]) - 1) > 0.01:
+        raise InputError(f"{path} does not hold the 4×4 matrix of a rigid transform")
+    return Pose(matrix[:3, 3], Rotation.from_matrix(matrix[:3, :3]).as_quat())
 
 
 def read_stamped_rows(path: Path, width: int) -> tuple[NDArray[np.int64], Array]:

@@ -15,6 +15,7 @@ from ..files.png import decode_png
 from ..files.text import read_bytes
 from ..odometry.params import SensorParams
 from ..odometry.spinning.layout import interpret, sweep_span_ns
+from ..odometry.spinning.models import KNOWN_BINS
 from .routes import Route
 
 _MAX_PNG_BYTES = 128 * 2**20
@@ -55,7 +56,7 @@ def beside(images: Path, places: Sequence[str], *names: str) -> Path | None:
 def model_of(images: Path) -> str | None:
     """The radar that made a folder's first readable scan, told as the odometry tells it.
 
-    An unknown radar whose scans have Oxford's form is "other".
+    An unknown radar whose scans have Oxford's form, or a known number of bins, is "other".
     """
     for path in png_files(images)[:_PROBES]:
         try:
@@ -63,7 +64,8 @@ def model_of(images: Path) -> str | None:
             scan = interpret(image, _ANY_RADAR, 0.0)
         except InputError:
             continue
-        return scan.model if scan.model != "other" or scan.first_bin else None
+        is_radars = scan.first_bin or scan.pixels.shape[1] in KNOWN_BINS
+        return scan.model if is_radars else None
     return None
 
 

@@ -1,8 +1,8 @@
-"""A folder's scans as a recording, merged with truth and GNSS."""
+"""A folder's scans as a recording, merged with the dataset's other sensors and its truth."""
 
 import heapq
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
@@ -23,8 +23,9 @@ from .recording import Entry, Recording
 from .routes import Route
 from .scan_folder import ScanFile, read_scan
 
-_RADAR_FRAME = "radar"
-_BASE_FRAME = "base_link"
+RADAR_FRAME = "radar"
+BASE_FRAME = "base_link"
+
 _PREFETCH = 4
 
 
@@ -33,19 +34,17 @@ def scan_recording(
     folder: Path,
     scans: Sequence[ScanFile],
     health: Health,
-    truth: Sequence[Odometry] = (),
-    fixes: Sequence[GnssFix] = (),
-    base_from_radar: Pose | None = None,
+    records: Mapping[Topic, Sequence[Any]],
+    mounts: Mapping[str, Pose] | None = None,
 ) -> Recording:
-    """A recording of scans that are decoded a few ahead of their use, on another thread."""
+    """A recording of scans that are decoded a few ahead of their use, on another thread.
+
+    `records` are the dataset's other topics, and `mounts` the sensors' poses by frame.
+    """
     _require_a_scan(folder, scans, health)
-    start_ns = min(records[0].stamp_ns for records in (scans, truth, fixes) if records)
-    mount = Transform(start_ns, base_from_radar or Pose.planar(), _BASE_FRAME, _RADAR_FRAME)
-    others: dict[Topic, Sequence[Any]] = {
-        topics.TF_STATIC: [Transforms(start_ns, (mount,))],
-        topics.TRUTH: truth,
-        topics.GNSS: fixes,
-    }
+    start_ns = min(stream[0].stamp_ns for stream in (scans, *records.values()) if stream)
+    static = Transforms(start_ns, mountings(start_ns, mounts or {}))
+    others = {topics.TF_STATIC: [static], **records}
     reported: set[Path] = set()
 
     def read() -> Iterator[Entry]:
@@ -57,6 +56,12 @@ def scan_recording(
     return Recording(
         f"{name} folder {folder}", {topics.RADAR_POLAR: len(scans), **counts}, read, health
     )
+
+
+def mountings(stamp_ns: int, mounts: Mapping[str, Pose]) -> tuple[Transform, ...]:
+    """The edges of `/tf_static`. The radar is the base unless it is given."""
+    poses = {RADAR_FRAME: Pose.planar(), **mounts}
+    return tuple(Transform(stamp_ns, pose, BASE_FRAME, frame) for frame, pose in poses.items())
 
 
 def truth_records(route: Route, frame_id: str) -> list[Odometry]:
@@ -77,7 +82,7 @@ def truth_records(route: Route, frame_id: str) -> list[Odometry]:
                 None,
                 None,
                 frame_id,
-                _BASE_FRAME,
+                BASE_FRAME,
             )
         )
     return records
@@ -120,7 +125,7 @@ def _images(scans: Sequence[ScanFile], health: Health, reported: set[Path]) -> I
 
 def _image(scan: ScanFile) -> PolarImage:
     pixels = read_scan(scan.path)
-    return PolarImage(mid_scan_ns(scan.stamp_ns, sweep_span_ns(pixels)), pixels, _RADAR_FRAME)
+    return PolarImage(mid_scan_ns(scan.stamp_ns, sweep_span_ns(pixels)), pixels, RADAR_FRAME)
 
 
 def _require_a_scan(folder: Path, scans: Sequence[ScanFile], health: Health) -> None:

@@ -9,7 +9,8 @@ from ..core.params import param
 from ..core.records import Transform, Transforms
 from ..core.topics import Topic
 from ..odometry.params import OdometryParams
-from ..odometry.radar_odometry import RadarOdometry, ScanView, warm_up
+from ..odometry.radar_odometry import RadarOdometry, warm_up
+from ..odometry.view import ScanView
 from ..site.site import Site
 from .frames import FrameParams
 from .stage import Output, Stage

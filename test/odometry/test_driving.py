@@ -12,7 +12,8 @@ from beam_tracking_ros.evaluation.drift import score_odometry
 from beam_tracking_ros.evaluation.odometry_steps import poses_of, step_errors, step_sigmas, truth_at
 from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.odometry.point_map import PointMap
-from beam_tracking_ros.odometry.radar_odometry import UNKNOWN_VARIANCE, RadarOdometry
+from beam_tracking_ros.odometry.radar_odometry import RadarOdometry
+from beam_tracking_ros.odometry.view import UNKNOWN_VARIANCE
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.simulation.radar import BASE_FROM_RADAR
 
@@ -200,6 +201,19 @@ def test_a_cloud_from_a_spinning_radar_is_undistorted_when_its_sweep_is_given():
 def test_a_sparse_cloud_gets_a_message_that_says_so():
     with pytest.raises(InputError, match="40 points in range is too sparse"):
         drive([RadarPoints(1, np.random.default_rng(0).uniform(5, 20, (40, 2)))])
+
+
+def test_along_a_corridor_the_twist_is_least_sure_forwards_whatever_the_heading():
+    """The map's axes are those of the first scan, and the vehicle then turns by 45°."""
+
+    def motion(t):
+        turned = np.clip(t / 4, 0, 1)
+        return 3.0 * t * np.exp(0.25j * np.pi), 0.25 * np.pi * turned**2 * (3 - 2 * turned)
+
+    walls = scenes.corridor() * np.exp(0.25j * np.pi)
+    last = drive(scans_of(motion, range(24), walls))[0][-1]
+    assert last.pose.yaw == pytest.approx(np.pi / 4, abs=0.05)
+    assert last.twist_covariance[0, 0] > 2 * last.twist_covariance[1, 1]
 
 
 def test_retuning_keeps_the_track():

@@ -10,6 +10,7 @@ from beam_tracking_ros.odometry.params import SensorParams
 from beam_tracking_ros.odometry.spinning.layout import interpret
 
 YEAR_NS = {year: (year - 1970) * 31_557_600 * 10**9 + 10**16 for year in (2019, 2021, 2024)}
+YEAR_NS[2019] = scenes.START_NS
 
 
 @pytest.fixture
@@ -24,8 +25,8 @@ def layout(image, **values):
 @pytest.mark.parametrize(
     ("shape", "year", "model", "first_bin", "resolution_m", "offset_m"),
     [
-        ((400, 3779), 2019, "oxford", 11, 0.0432, 0.0),
-        ((400, 3768), 2024, "oxford", 0, 0.0432, 0.0),
+        ((400, 3779), 2024, "oxford", 11, 0.0432, 0.0),
+        ((400, 3768), 2019, "oxford", 0, 0.0432, 0.0),
         ((3360, 400), 2019, "mulran", 0, 0.05952, 0.0),
         ((400, 3371), 2019, "mulran", 11, 0.05952, 0.0),
         ((400, 3371), 2021, "boreas", 11, 0.0596, -0.31),
@@ -37,6 +38,31 @@ def test_shape_and_date_tell_the_radar(shape, year, model, first_bin, resolution
     scan = layout(PolarImage(YEAR_NS[year], np.zeros(shape, np.uint8)))
     assert (scan.model, scan.first_bin, len(scan.pixels)) == (model, first_bin, 400)
     assert (scan.resolution_m, scan.offset_m) == (resolution_m, offset_m)
+    assert not scan.is_guess
+
+
+@pytest.mark.parametrize(("bins", "resolution_m"), [(3360, 0.0596), (3371, 0.0596), (2856, 0.175)])
+def test_a_live_radar_with_a_datasets_bins_gets_a_guess_and_not_its_offset(bins, resolution_m):
+    image = PolarImage(YEAR_NS[2024], np.zeros((400, bins), np.uint8))
+    guessed, stated = layout(image), layout(image, range_resolution_m=0.072)
+    assert (guessed.resolution_m, guessed.offset_m, guessed.is_guess) == (resolution_m, 0, True)
+    assert (stated.resolution_m, stated.offset_m, stated.is_guess) == (0.072, 0, False)
+
+
+@pytest.mark.parametrize(
+    ("frame", "values", "shift_ms"),
+    [
+        ("radar", {}, 0),
+        ("radar", {"stamp": "start"}, 125),
+        ("radar", {"stamp": "end", "sweep_s": 0.1}, -50),
+        ("radar", {"model": "navtech"}, -125),
+        ("b_scan_image", {}, -125),
+        ("b_scan_image", {"stamp": "middle"}, 0),
+    ],
+)
+def test_a_stamp_is_moved_to_the_middle_of_the_turn(frame, values, shift_ms):
+    scan = layout(PolarImage(YEAR_NS[2024], np.zeros((400, 3768), np.uint8), frame), **values)
+    assert scan.stamp_ns - YEAR_NS[2024] == shift_ms * 10**6
 
 
 def test_mulrans_own_images_are_stamped_at_their_end_and_move_to_mid_scan():

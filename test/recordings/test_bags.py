@@ -10,7 +10,9 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import ElementValues, RadioPath, RadioPaths
-from beam_tracking_ros.core.records import PolarImage, RadarPoints, Transform, Transforms
+from beam_tracking_ros.core.records import GnssFix, PolarImage, RadarPoints, Transform, Transforms
+from beam_tracking_ros.messages.motion import from_fix, to_fix
+from beam_tracking_ros.plan import make_plan
 from beam_tracking_ros.recordings.bags.writer import write_bag
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.recordings.recording import Entry
@@ -130,6 +132,60 @@ def test_an_ambiguous_topic_lists_the_candidates_and_can_be_chosen(tmp_path):
 def test_imu_data_with_no_orientation_is_taken_as_raw(tmp_path):
     bag = write_ros2(tmp_path / "bag", named(IMU[:2], "/imu/data"))
     assert roles(open_recording(bag)) == {"imu/data_raw": "/imu/data"}
+
+
+LEVEL = Pose.planar().orientation
+
+
+@pytest.mark.parametrize("orientation", [LEVEL, None])
+@pytest.mark.parametrize(
+    ("name", "frame"),
+    [("/camera/imu", "imu"), ("/zed/imu/data_raw", "zed_imu"), ("/d435/imu", "imu_optical_frame")],
+)
+def test_the_vehicles_imu_is_taken_and_a_cameras_is_listed(tmp_path, name, frame, orientation):
+    own = imu_entries(2, orientation=orientation, frame_id="imu")
+    messages = named(own, "/imu/data") + named(imu_entries(2, frame_id=frame), name)
+    recording = open_recording(write_ros2(tmp_path / "bag", messages))
+    assert list(roles(recording).values()) == ["/imu/data"]
+    assert name in recording.health.values["skipped"]
+
+
+def test_a_cameras_imu_is_taken_where_there_is_no_other(tmp_path):
+    bag = write_ros2(tmp_path / "bag", named(IMU[:2], "/camera/imu"))
+    assert roles(open_recording(bag)) == {"imu/data_raw": "/camera/imu"}
+
+
+def test_a_topic_that_has_a_role_and_is_not_used_is_listed(tmp_path):
+    fused = named(imu_entries(2, orientation=LEVEL), "/xsens/imu/data")
+    plan = make_plan(open_recording(write_ros2(tmp_path / "bag", named(IMU[:2]) + fused)))
+    assert plan.recording.health.values["skipped"] == "/xsens/imu/data (sensor_msgs/msg/Imu)"
+
+
+def test_an_ins_that_marks_its_rates_absent_gives_its_orientation(data, cli, tmp_path):
+    bag = data / "field/novatel_ins2.bag"
+    recording = open_recording(bag)
+    assert roles(recording) == {"imu/data": "/gps/imu"}
+    assert np.isnan(rates(recording)).all()
+    assert cli("run", bag, "--out", tmp_path)[0] == 0
+    last = np.loadtxt(tmp_path / "attitude.tum")[-1, 4:]
+    assert np.abs(last) == pytest.approx((0.0, 0.01, 0.8, 0.6), abs=0.002)
+
+
+@pytest.mark.parametrize(("status", "has_fix"), [(-2, True), (-1, False), (0, True), (2, True)])
+def test_a_fix_whose_status_was_never_set_is_kept_and_marked(status, has_fix):
+    message = to_fix(GnssFix(T0, 51.0, 0.5, 20.0))
+    message.status.status = status
+    fix = from_fix(message)
+    assert (fix.has_fix, fix.status_known) == (has_fix, status != -2)
+    assert from_fix(to_fix(fix)) == fix
+
+
+@pytest.mark.parametrize("inside", ["", "drive.zip"])
+def test_an_archive_is_to_be_unpacked(tmp_path, inside):
+    (tmp_path / "radar").mkdir()
+    shutil.make_archive(tmp_path / "drive", "zip", tmp_path / "radar")
+    with pytest.raises(InputError, match=r"drive\.zip is an archive; unpack it"):
+        open_recording(tmp_path / inside)
 
 
 def test_static_transforms_come_first_however_late_they_were_recorded(tmp_path):

@@ -8,6 +8,7 @@ from support import radar_scenes as scenes
 
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.errors import InputError
+from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.files.png import encode_png
 from beam_tracking_ros.recordings.opening import open_recording
@@ -71,6 +72,43 @@ def test_oxford_scans_are_stamped_mid_scan_and_truth_starts_at_the_first(oxford,
     assert records[topics.GNSS][0].covariance.diagonal().tolist() == [4, 1, 9]
 
 
+def test_oxfords_altitudes_are_moved_from_sea_level_to_the_ellipsoid(data):
+    fixes = read(data / "radar/oxford")[0][topics.GNSS]
+    assert [fix.altitude for fix in fixes] == pytest.approx([70.1 + 47] * len(fixes), abs=0.5)
+
+
+def in_base(records, sample):
+    """The pose of a sample's IMU in the base frame."""
+    (mount,) = (
+        e.pose for e in records[topics.TF_STATIC][0].transforms if e.child_frame_id == "imu"
+    )
+    assert sample.frame_id == "imu"
+    return mount
+
+
+def test_oxfords_ins_gives_an_orientation_in_ros_axes_once_it_is_aligned(oxford):
+    """Heading 30° east of north, with the nose 10° up."""
+    states = ("INS_ALIGNING", "INS_SOLUTION_GOOD", "INS_BAD_GPS_AGREEMENT")
+    rows = [
+        f"000{t // 1000},{s},0,0.174533,0.523599\n" for t, s in zip(STAMPS, states, strict=True)
+    ]
+    write(oxford / "gps/ins.csv", "timestamp,ins_status,roll,pitch,yaw\n" + "".join(rows))
+    records, _ = read(oxford)
+    assert stamps(records[topics.IMU]) == STAMPS[1:]
+    sample = records[topics.IMU][0]
+    forward, _, up = Pose(np.zeros(3), sample.orientation).rotation.T
+    np.testing.assert_allclose(forward, (0.4924, 0.8529, 0.1736), atol=1e-3)
+    assert up[2] > 0.98 and np.isnan(sample.angular_velocity).all()
+    assert in_base(records, sample).position[2] == pytest.approx(-1.7, abs=0.1)
+
+
+def test_an_imu_file_that_cannot_be_read_costs_only_the_imu(oxford):
+    write(oxford / "gps/ins.csv", "timestamp,roll,pitch,yaw\n1,2,3,north\n")
+    records, recording = read(oxford)
+    assert stamps(records[topics.RADAR_POLAR]) == STAMPS and topics.IMU not in records
+    assert "line 2: yaw" in recording.health.problems["bad IMU file"]
+
+
 def test_without_truth_the_other_records_are_the_same(oxford):
     before, _ = read(oxford)
     shutil.rmtree(oxford / "gt")
@@ -130,14 +168,57 @@ def test_a_boreas_sequence_gives_truth_in_ros_axes(tmp_path):
     np.testing.assert_allclose(records[topics.TRUTH][1].linear_velocity, (8, 0, 0), atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("name", "heading", "row"),
+    [
+        (
+            "applanix/imu_raw.csv",
+            "GPSTime,angvel_z,angvel_y,angvel_x,accelz,accely,accelx",
+            f"{(STAMPS[0] + TO_2021_NS) / 1e9},-0.1,0,0,-9.8,0,-1",
+        ),
+        ("imu/dmu_imu.csv", "time,wx,wy,wz,ax,ay,az", f"{STAMPS[0] + TO_2021_NS},0,0,0.1,0,1,9.8"),
+    ],
+)
+def test_boreas_gives_raw_imu_readings_and_not_those_of_the_truth(tmp_path, name, heading, row):
+    """A car that speeds up in a left turn."""
+    pixels, stamp_ns = pixels_of(0, bins=3360), STAMPS[0] + TO_2021_NS
+    pixels[:, :8].view("<i8")[:] += TO_2021_NS // 1000
+    write(tmp_path / f"radar/{stamp_ns // 1000}.png", pixels)
+    write(tmp_path / "applanix/imu.csv", f"{heading}\n{row}\n")
+    assert topics.IMU_RAW not in read(tmp_path)[0]
+
+    write(tmp_path / name, f"{heading}\n{row}\n")
+    write(tmp_path / "calib/T_applanix_lidar.txt", "0 -1 0 0\n1 0 0 0\n0 0 1 0.45\n0 0 0 1\n")
+    write(tmp_path / "calib/T_radar_lidar.txt", "1 0 0 0\n0 -1 0 0\n0 0 -1 0.21\n0 0 0 1\n")
+    write(tmp_path / "calib/T_applanix_dmu.txt", "1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 0 1\n")
+    records, _ = read(tmp_path)
+    (sample,) = records[topics.IMU_RAW]
+    mount = in_base(records, sample)
+    assert sample.stamp_ns == stamp_ns
+    np.testing.assert_allclose(mount.rotation @ sample.angular_velocity, (0, 0, 0.1), atol=1e-9)
+    np.testing.assert_allclose(mount.rotation @ sample.linear_acceleration, (1, 0, 9.8), atol=1e-9)
+    assert mount.position[2] == pytest.approx(-0.66)
+
+
 @pytest.mark.parametrize("inside", ["", "sensor_data/radar/polar"])
-def test_a_mulran_sequence_gives_its_mounting_truth_and_gnss(tmp_path, inside):
+def test_a_mulran_sequence_gives_its_mounting_truth_gnss_and_imu(tmp_path, inside):
     for index, stamp_ns in enumerate(STAMPS):
         pixels = pixels_of(index, bins=3360)[:, 11:].T.copy()
         write(tmp_path / f"sensor_data/radar/polar/{stamp_ns}.png", pixels)
     write(tmp_path / "global_pose.csv", "".join(f"{t},0,-1,0,5,1,0,0,7,0,0,1,9\n" for t in STAMPS))
     write(tmp_path / "sensor_data/gps.csv", f"{STAMPS[1]},36.3,127.3,50,4,0,0,0,4,0,0,0,9\n")
+    imu = f"{STAMPS[1]},0,0,0,1,0,0,0,0.1,0.2,0.3,0.4,0.5,9.8,0.6,0.7,-0.8\n"
+    write(tmp_path / "sensor_data/xsens_imu.csv", imu)
     records, recording = read(tmp_path / inside)
+    assert np.concatenate(records[topics.IMU_RAW][0][1:3]).tolist() == [
+        0.1,
+        0.2,
+        0.3,
+        0.4,
+        0.5,
+        9.8,
+    ]
+    assert records[topics.IMU_MAG][0].field.tolist() == [0.6, 0.7, -0.8]
     assert recording.description.startswith("MulRan")
     assert stamps(records[topics.RADAR_POLAR]) == STAMPS
     assert records[topics.RADAR_POLAR][0].pixels.shape == (3360, 400)

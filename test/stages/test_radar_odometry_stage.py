@@ -111,6 +111,8 @@ def test_a_gyroscope_in_degrees_or_mounted_wrongly_is_named_and_does_no_harm(sca
     assert errors[:, :2].max() < 0.3
     assert errors[:, 2].max() < 0.01
     assert "rad/s" in stage.health.problems["gyro disagrees"]
+    suggested = stage.health.values.get("suggested sensor.clockwise", "")
+    assert suggested.startswith("false") == (scale == -1)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e308])

@@ -19,6 +19,7 @@ _MAX_BIAS = 0.05
 _TRUST_GAIN = 0.1
 _GATE_SIGMAS = 15.0
 _DISAGREEMENT = 0.05
+_MIRROR_SHARE = 0.25  # Mirrored, the radar must leave less than this share of the error.
 
 
 class GyroPrior:
@@ -28,12 +29,14 @@ class GyroPrior:
     """
 
     def __init__(self, health: Health) -> None:
+        self.mirroring: tuple[str, str | bool] = ("", "")  # The setting that mirrors the scans.
         self._health = health
         self._headings: deque[tuple[int, float]] = deque(maxlen=_MAX_SAMPLES)
         self._rate = 0.0
         self._bias = 0.0
         self._compared = 0
         self._variance = _FIRST_SIGMA**2
+        self._mirrored_variance = _FIRST_SIGMA**2  # The same, if the radar turned the other way.
 
     def add(self, stamp_ns: int, yaw_rate: float) -> None:
         """Integrate one reading. A late or impossible one is skipped, and a gap starts afresh."""
@@ -78,10 +81,25 @@ class GyroPrior:
         gain = max(_BIAS_GAIN, 1 / self._compared)  # A plain mean at first, so that it starts fast.
         self._bias = max(-_MAX_BIAS, min(_MAX_BIAS, self._bias + gain * error))
         self._variance += _TRUST_GAIN * (error**2 - self._variance)
+        mirrored_error = min(1.0, abs(rate + radar_rate))
+        self._mirrored_variance += _TRUST_GAIN * (mirrored_error**2 - self._mirrored_variance)
         if self._variance > _DISAGREEMENT**2 and abs(error) > _DISAGREEMENT:
-            self._health.warn(
-                "gyro disagrees",
-                f"the gyroscope reads {rate:.3f} rad/s where the radar finds {radar_rate:.3f}; "
-                "it is not used. Check that it is in rad/s, and its mounting in /tf_static",
-            )
+            self._warn(rate, radar_rate)
         self._health.values["gyro error (deg/s)"] = math.degrees(math.sqrt(self._variance))
+
+    def _warn(self, rate: float, radar_rate: float) -> None:
+        """Turns alone show that one of the two is mirrored, but not which."""
+        advice = "Check that it is in rad/s, and its mounting in /tf_static"
+        if self._mirrored_variance < _MIRROR_SHARE * self._variance:
+            name, value = self.mirroring
+            reason = "the radar turns opposite to the gyroscope; keep this if the IMU is right"
+            self._health.suggest(name, value, reason)
+            advice = (
+                f"One of the two is mirrored: if it is the radar, set {name} to "
+                f"{str(value).lower()}, and else check the IMU's mounting in /tf_static"
+            )
+        self._health.warn(
+            "gyro disagrees",
+            f"the gyroscope reads {rate:.3f} rad/s where the radar finds {radar_rate:.3f}; "
+            f"it is not used. {advice}",
+        )

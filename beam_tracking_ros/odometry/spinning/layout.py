@@ -1,4 +1,4 @@
-"""Tells a polar image's geometry from the image itself, so that a bag needs no flags."""
+"""Tells a scan's geometry from the scan itself, so that a bag needs no flags."""
 
 import math
 from typing import NamedTuple
@@ -7,22 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
-from ...core.records import PolarImage
+from ...core.records import PolarImage, RadarPoints
 from ...core.types import NS_PER_S, Array
 from ..params import SensorParams
+from . import models
 
 METADATA_BYTES = 11
+SET_RESOLUTION = (
+    "set the parameter sensor.range_resolution_m to the length of a bin, which Navtech's driver "
+    "logs as Bin Size, in tenths of a millimetre"
+)
 
 _ENCODER_COUNTS = 5600
 _MIN_SIDE = 32
-_BOREAS_START_NS = 1_577_836_800 * NS_PER_S  # 2020; MulRan was recorded in 2019.
-_BOREAS_UPGRADE_NS = 1_632_182_400 * NS_PER_S  # 21 September 2021.
-_MULRAN_LATE_NS = NS_PER_S // 8  # Its scans bear the time of their last azimuth.
 _SAME_TIME_NS = 5_000_000
-_MODEL_OF_BINS = {3768: "oxford", 3360: "mulran", 6848: "boreas", 576: "radiate"}
-_RESOLUTION_M = {"oxford": 0.0432, "mulran": 0.05952, "boreas": 0.0596, "radiate": 0.17361}
-_BOREAS_UPGRADED_RESOLUTION_M = 0.04381
-_BOREAS_OFFSET_M = -0.31
+_STAMPED_AT_END = ("mulran", "navtech")
+_TURNS_TO_MIDDLE = {"start": 0.5, "middle": 0.0, "end": -0.5}
 
 
 class PolarScan(NamedTuple):
@@ -37,6 +37,31 @@ class PolarScan(NamedTuple):
     azimuths: Array
     times_s: Array
     doppler_s: float
+    is_guess: bool
+
+
+class Cloud(NamedTuple):
+    """A turn's returns as they came, with what is known of them.
+
+    `turn` is the angle of one turn in the cloud's own axes, and `sweep_s` its time, or 0.
+    """
+
+    stamp_ns: int
+    model: str
+    points: Array
+    intensity: Array | None
+    is_mirrored: bool
+    turn: float
+    sweep_s: float
+    doppler_s: float
+
+    def mirroring(self, sensor: SensorParams) -> tuple[str, str | bool]:
+        """The parameter and value with which this cloud would be taken the other way round."""
+        if self.is_mirrored:
+            return "sensor.cloud_y", "left"
+        return (
+            ("sensor.cloud_y", "right") if sensor.cloud_y == "left" else ("sensor.clockwise", False)
+        )
 
 
 def interpret(image: PolarImage, sensor: SensorParams, interval_s: float) -> PolarScan:
@@ -47,7 +72,7 @@ def interpret(image: PolarImage, sensor: SensorParams, interval_s: float) -> Pol
     pixels = _a_row_an_azimuth(image.pixels, sensor.azimuths)
     rows, width = pixels.shape
     turns = _encoder_turns(pixels)
-    has_metadata = turns is not None or width - METADATA_BYTES in _MODEL_OF_BINS
+    has_metadata = turns is not None or width - METADATA_BYTES in models.KNOWN_BINS
     if sensor.metadata != "auto":
         has_metadata = sensor.metadata == "present"
     first_bin = METADATA_BYTES if has_metadata else 0
@@ -56,25 +81,45 @@ def interpret(image: PolarImage, sensor: SensorParams, interval_s: float) -> Pol
         turns = (np.arange(rows) + 0.5) / rows
     if span:
         interval_s = (span[1] - span[0]) / NS_PER_S * rows / (rows - 1)
-    model, resolution_m, offset_m = _ranges(
-        sensor, width - first_bin, span[0] if span else image.stamp_ns
-    )
-    stamp_ns = mid_scan_ns(image.stamp_ns, span)
-    if model == "mulran" and not span:
-        stamp_ns -= _MULRAN_LATE_NS
+    sweep_s = sensor.sweep_s or interval_s
+    date_ns = span[0] if span else image.stamp_ns
+    model, is_guess = _model(sensor, image.frame_id, width - first_bin, date_ns, has_metadata)
+    if span and sensor.stamp == "auto":
+        stamp_ns = mid_scan_ns(image.stamp_ns, span)
+    else:
+        stamp_ns = _middle_ns(image.stamp_ns, sensor, model.name, sweep_s)
     # Up and down chirps shift neighbouring azimuths opposite ways, which a surface averages out.
     alternates = has_metadata and np.count_nonzero(pixels[1:, 10] != pixels[:-1, 10]) > rows // 2
     return PolarScan(
         stamp_ns,
-        model,
+        model.name,
         pixels,
         first_bin,
-        resolution_m,
-        offset_m + sensor.range_offset_m,
+        model.resolution_m,
+        model.offset_m + sensor.range_offset_m,
         turns * (-math.tau if sensor.clockwise else math.tau),
         # The rows' own stamps mark when packets arrived, in bursts; the antenna turns evenly.
-        (turns - (turns[0] + turns[-1]) / 2) * (sensor.sweep_s or interval_s),
+        (turns - (turns[0] + turns[-1]) / 2) * sweep_s,
         0.0 if alternates else sensor.doppler_s,
+        is_guess,
+    )
+
+
+def interpret_cloud(cloud: RadarPoints, sensor: SensorParams, interval_s: float) -> Cloud:
+    """Navtech's driver lays its clockwise azimuths out counter-clockwise, which mirrors y."""
+    name = _stated_model(sensor, cloud.frame_id)
+    counts_left = name == "navtech" or not sensor.clockwise
+    sweep_s = sensor.sweep_s or (interval_s if name == "navtech" else 0.0)
+    is_mirrored = counts_left if sensor.cloud_y == "auto" else sensor.cloud_y == "right"
+    return Cloud(
+        _middle_ns(cloud.stamp_ns, sensor, name, sweep_s or interval_s),
+        name,
+        cloud.points,
+        cloud.intensity,
+        is_mirrored,
+        math.tau if counts_left or is_mirrored else -math.tau,
+        sweep_s,
+        sensor.doppler_s if sweep_s else 0.0,
     )
 
 
@@ -110,22 +155,32 @@ def _encoder_turns(pixels: NDArray[np.uint8]) -> Array | None:
     return counts / _ENCODER_COUNTS
 
 
-def _ranges(sensor: SensorParams, bins: int, stamp_ns: int) -> tuple[str, float, float]:
-    """The model, its range resolution and its range offset."""
-    model = sensor.model
-    if model == "auto":
-        model = _MODEL_OF_BINS.get(bins, "other")
-        if model == "mulran" and stamp_ns >= _BOREAS_START_NS:
-            model = "boreas"
-    resolution_m = _RESOLUTION_M.get(model, 0.0)
-    if model == "boreas" and (bins > 3360 or stamp_ns >= _BOREAS_UPGRADE_NS):
-        resolution_m = _BOREAS_UPGRADED_RESOLUTION_M
-    if not (resolution_m := sensor.range_resolution_m or resolution_m):
-        raise InputError(
-            f"a scan of {bins} range bins is not from a known radar; set the parameter "
-            "sensor.range_resolution_m to the length of a bin"
-        )
-    return model, resolution_m, _BOREAS_OFFSET_M if model == "boreas" else 0.0
+def _stated_model(sensor: SensorParams, frame_id: str) -> str:
+    is_navtechs = sensor.model == "auto" and frame_id in models.NAVTECH_FRAMES
+    return "navtech" if is_navtechs else sensor.model
+
+
+def _model(
+    sensor: SensorParams, frame_id: str, bins: int, date_ns: int, has_metadata: bool
+) -> tuple[models.Model, bool]:
+    """The radar's geometry, and whether the length of its bins is a guess."""
+    name = _stated_model(sensor, frame_id)
+    if name == "auto":
+        dataset, name = models.dataset_of(bins, date_ns, has_metadata), "other"
+    else:
+        dataset = models.dataset_named(name, bins, date_ns)
+    model = dataset or models.Model(name, bins, models.guessed_resolution_m(bins))
+    if sensor.range_resolution_m:
+        return model._replace(resolution_m=sensor.range_resolution_m), False
+    if not model.resolution_m:
+        raise InputError(f"a scan of {bins} range bins is not from a known radar; {SET_RESOLUTION}")
+    return model, dataset is None
+
+
+def _middle_ns(stamp_ns: int, sensor: SensorParams, model: str, sweep_s: float) -> int:
+    usual = "end" if model in _STAMPED_AT_END else "middle"
+    turns = _TURNS_TO_MIDDLE[usual if sensor.stamp == "auto" else sensor.stamp]
+    return stamp_ns + round(turns * sweep_s * NS_PER_S)
 
 
 def mid_scan_ns(stamp_ns: int, span: tuple[int, int] | None) -> int:

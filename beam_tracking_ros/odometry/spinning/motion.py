@@ -132,6 +132,12 @@ def twist_between(before: Array, after: Array, elapsed_s: float) -> Array:
     return np.array((cos * dx + sin * dy, cos * dy - sin * dx, turn / elapsed_s))
 
 
+def twist_covariance(step: Belief, elapsed_s: float) -> Array:
+    """That of the mean twist over a step, in the vehicle's axes at its end."""
+    turn = rotation(step.pose[2]) / elapsed_s
+    return turn.T @ step.covariance[:3, :3] @ turn
+
+
 def rotation(yaw: float) -> Array:
     """Turns x, y and yaw from the vehicle's axes into those of `odom`."""
     cos, sin = math.cos(yaw), math.sin(yaw)

@@ -8,10 +8,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.records import RadarPoints
 from ...core.types import Array, kernel
-from ..params import FilterParams, SensorParams
-from .layout import PolarScan
+from ..params import FilterParams
+from .layout import Cloud, PolarScan
 from .simd import BLOCK, brighter_mask, lowest_bit
 
 X, Y, INTENSITY, WEIGHT, TIME = range(5)
@@ -40,7 +39,7 @@ def k_strongest(scan: PolarScan, params: FilterParams) -> Array:
     )
 
 
-def cloud_returns(cloud: RadarPoints, params: FilterParams, sensor: SensorParams) -> Array:
+def cloud_returns(cloud: Cloud, params: FilterParams) -> Array:
     """A cloud's points within range, thinned evenly to the limit and weighed alike."""
     with np.errstate(over="ignore"):
         range_m = np.hypot(cloud.points[:, 0], cloud.points[:, 1])
@@ -50,8 +49,10 @@ def cloud_returns(cloud: RadarPoints, params: FilterParams, sensor: SensorParams
     returns[:, :2] = cloud.points[kept, :2]
     if cloud.intensity is not None:
         returns[:, INTENSITY] = cloud.intensity[kept]
-    turns = np.arctan2(returns[:, Y], returns[:, X]) / (-math.tau if sensor.clockwise else math.tau)
-    returns[:, TIME] = (turns % 1 - 0.5) * sensor.sweep_s
+    turns = np.arctan2(returns[:, Y], returns[:, X]) / cloud.turn
+    returns[:, TIME] = (turns % 1 - 0.5) * cloud.sweep_s
+    if cloud.is_mirrored:
+        returns[:, Y] *= -1
     return returns
 
 

@@ -74,6 +74,7 @@ class Tracker:
         unknown = motion.at_unknown_speed(np.zeros(3), params.motion)
         self._anchor = _Anchor(0, unknown, np.zeros((3, 3)))
         self._last: _Anchor | None = None  # The last scan's, whether or not it stands.
+        self._is_coasting = False  # A pose has been guessed since the anchor's.
         self._founder: Sweep | None = None  # The map's only scan, until a step gives its twist.
         self._draft: _Draft | None = None  # Set while the anchor is the newest keyframe.
         self._usual_fit = 0.0
@@ -106,7 +107,7 @@ class Tracker:
         # Far from the map, as after a gap, even the right place fits poorly. It still stands out.
         enough = min(_FAILED_SHARE * self._usual_fit, _STANDS_OUT * result.rival_fit)
         if result.fit >= max(MIN_FIT, enough):
-            if draft and self._mend_keyframe(draft, sweep.stamp_ns, result.belief.pose):
+            if draft and self._correct_keyframe(draft, sweep.stamp_ns, result.belief.pose):
                 result = self._register(sweep, shape, prior)
             return self._accept(sweep, result)
         self._warn(f"only {result.fit:.0%} of a scan fits the map")
@@ -119,7 +120,7 @@ class Tracker:
             return self._search(sweep, shape, prior)
         result = register(shape, self._keyframes, prior, prior.state, self.params)
         elapsed_s = self._anchor.elapsed_s(sweep.stamp_ns)
-        is_fresh = self._anchor is self._last and elapsed_s < _STALE_S
+        is_fresh = not self._is_coasting and elapsed_s < _STALE_S
         if is_fresh and result.fit >= max(MIN_FIT, _DOUBTFUL_SHARE * self._usual_fit):
             return result
         wider = motion.predict(motion.unsure(self._anchor.belief), elapsed_s, self.params.motion)
@@ -154,10 +155,9 @@ class Tracker:
         (belief, shape, fit, _), stamp_ns = result, sweep.stamp_ns
         before, elapsed_s = self._anchor, self._anchor.elapsed_s(stamp_ns)
         twist, twist_covariance = belief.twist, None
-        if before is self._last:  # Otherwise this step starts at a guess, and holds its error.
+        if not self._is_coasting:  # Otherwise this step starts at a guess, and holds its error.
             twist = motion.twist_between(before.belief.pose, belief.pose, elapsed_s)
-            turn = motion.rotation(belief.pose[2]) / elapsed_s
-            twist_covariance = turn.T @ belief.covariance[:3, :3] @ turn
+            twist_covariance = motion.twist_covariance(belief, elapsed_s)
             if (rate := self.gyro.mean_rate(before.stamp_ns, stamp_ns)) is not None:
                 self.gyro.compare(rate, twist[2])
         if math.dist(belief.pose[:2], self._keyframes.pose[:2]) >= self.params.keyframes.spacing_m:
@@ -166,10 +166,10 @@ class Tracker:
                 self._draft = _Draft(sweep, twist, elapsed_s)
         self._usual_fit += (_FIT_GAIN if self._usual_fit else 1.0) * (fit - self._usual_fit)
         self._anchor = self._last = self._anchor_at(stamp_ns, belief)
-        self._founder, self._misses = None, 0
+        self._founder, self._misses, self._is_coasting = None, 0, False
         return Step(belief.pose, self._last.pose_covariance, twist, twist_covariance, shape, True)
 
-    def _mend_keyframe(self, draft: _Draft, stamp_ns: int, pose: Array) -> bool:
+    def _correct_keyframe(self, draft: _Draft, stamp_ns: int, pose: Array) -> bool:
         """Place the newest keyframe anew if the steps to both sides of it show it to be smeared.
 
         A scan's own twist comes from the past alone, and so lags in a swerve or after a gap.
@@ -189,9 +189,9 @@ class Tracker:
 
     def _coast(self, sweep: Sweep, shape: Shape, prior: Belief, restart: bool) -> Step:
         """Keep the prediction. With `restart`, found a new map on this scan."""
-        is_first = self._last is None
+        self._is_coasting = self._last is not None and not restart
         self._last = self._anchor_at(sweep.stamp_ns, prior)
-        if restart or is_first:
+        if not self._is_coasting:
             self._anchor = self._last
         if restart:
             self._keyframes, self._founder = Keyframes(), sweep
@@ -201,7 +201,7 @@ class Tracker:
 
     def _stop_coasting(self, last: _Anchor, stamp_ns: int, interval_s: float) -> None:
         """Go on from the last pose at an unknown speed, and own to the way that may be missing."""
-        self._draft = None
+        self._draft, self._is_coasting = None, True
         missing_m = self.params.motion.max_speed / 3 * min(last.elapsed_s(stamp_ns), 3600.0)
         self._anchor = _Anchor(
             stamp_ns - round(min(interval_s, 1.0) * NS_PER_S),

@@ -1,5 +1,6 @@
 """Which of a bag's topics plays which role of the contract."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 from ...core import topics
 from ...core.errors import InputError, suggestion
 from ...core.topics import Topic
+from ...core.types import Array
 
 
 class _Role(NamedTuple):
@@ -38,12 +40,14 @@ _ROLES = (
 )
 _OWN_OUTPUTS = (topics.COMMAND, topics.PROBES, topics.WEIGHTS, topics.LINK)
 _OTHER_SENSOR = re.compile(
-    r"(?!.*radar).*(lidar|velodyne|ouster|livox|hesai|laser|cam|depth)", re.I
+    r"(?!.*radar).*(lidar|velodyne|ouster|livox|hesai|laser|cam|depth|optical|realsense|(?<![a-z])(zed|oak))",
+    re.I,
 )
+_IMU_ROLES = (topics.IMU, topics.IMU_RAW)
 _NONE = ("", "none")
 
-# The first record of a bag's topic when it is read as a role's, or None if it cannot be.
-Peek = Callable[[str, Topic], Any]
+# The first records of a bag's topic when it is read as a role's; none if it cannot be.
+Peek = Callable[[str, Topic], list[Any]]
 
 
 def parse_topic_names(pairs: Iterable[str]) -> dict[str, str]:
@@ -72,6 +76,7 @@ def assign_roles(
 ) -> dict[Topic, str]:
     """Choose from a bag's topics and their types: as given, else by name, else by type."""
     roles = dict(_checked(role, name, offered) for role, name in given.items())
+    offered = _without_other_imus(offered, peek)
     for by_type in (False, True):
         for role in _ROLES:
             if _is_open(role, roles) and (role.by_type or not by_type):
@@ -87,15 +92,47 @@ def assign_roles(
                         f"Choose with --topic {role.topic.name}=NAME, or leave it out with =none"
                     )
                 roles.update((role.topic, name) for name in fitting)
-    if roles.get(topics.IMU) and topics.IMU not in given and topics.IMU_RAW not in roles:
-        first = peek(roles[topics.IMU], topics.IMU)
-        if first is None or first.orientation is None:
-            roles[topics.IMU_RAW] = roles.pop(topics.IMU)
+    if given.keys().isdisjoint(role for role in _IMU_ROLES if roles.get(role)):
+        _match_imu_to_content(roles, peek)
     if roles.get(topics.FILTERED) and not {topics.FILTERED, topics.WHEEL_ODOMETRY} & {*given}:
-        first = peek(roles[topics.FILTERED], topics.FILTERED)
-        if first is not None and first.frame_id.endswith("odom"):  # As robot_localization's is.
+        frame = _frame_of(roles[topics.FILTERED], topics.FILTERED, peek)
+        if frame.endswith("odom"):  # As robot_localization's is.
             roles.setdefault(topics.WHEEL_ODOMETRY, roles.pop(topics.FILTERED))
     return {role: name for role, name in roles.items() if name}
+
+
+def _without_other_imus(offered: Mapping[str, str], peek: Peek) -> Mapping[str, str]:
+    """Leave out the IMU and compass inside a camera or a lidar, if the vehicle has its own IMU."""
+    kinds = {topic.message: topic for topic in (topics.IMU, topics.IMU_MAG)}
+    own = {
+        name: message
+        for name, message in offered.items()
+        if message not in kinds
+        or not _OTHER_SENSOR.match(f"{name} {_frame_of(name, kinds[message], peek)}")
+    }
+    return own if topics.IMU.message in own.values() else offered
+
+
+def _match_imu_to_content(roles: dict[Topic, str], peek: Peek) -> None:
+    """An IMU's topic is raw if it has no orientation, and an attitude if it has nothing else."""
+    if roles.get(topics.IMU) and topics.IMU_RAW not in roles:
+        if all(sample.orientation is None for sample in peek(roles[topics.IMU], topics.IMU)):
+            roles[topics.IMU_RAW] = roles.pop(topics.IMU)
+    elif roles.get(topics.IMU_RAW) and topics.IMU not in roles:
+        samples = peek(roles[topics.IMU_RAW], topics.IMU_RAW)
+        if any(sample.orientation is not None for sample in samples) and any(
+            all(_is_unset(getattr(sample, field)) for sample in samples)
+            for field in ("angular_velocity", "linear_acceleration")
+        ):
+            roles[topics.IMU] = roles.pop(topics.IMU_RAW)
+
+
+def _is_unset(vector: Array) -> bool:
+    return math.isnan(vector[0]) or not vector.any()
+
+
+def _frame_of(name: str, topic: Topic, peek: Peek) -> str:
+    return next((record.frame_id for record in peek(name, topic)), "")
 
 
 def _checked(role: Topic, name: str, offered: Mapping[str, str]) -> tuple[Topic, str]:
@@ -128,8 +165,11 @@ def _of_name(role: _Role, names: list[str]) -> list[str]:
 
 def _of_type(role: _Role, names: list[str], roles: Mapping[Topic, str], peek: Peek) -> list[str]:
     """Images and clouds carry many things, so those must also read as the role's record."""
-    if role.topic is topics.IMU_RAW and roles.get(topics.IMU) and len(names) > 1:
-        return []
+    if role.topic is topics.IMU_RAW and roles.get(topics.IMU):
+        frame = _frame_of(roles[topics.IMU], topics.IMU, peek)
+        names = [name for name in names if _frame_of(name, topics.IMU, peek) == frame]
+        if len(names) > 1:
+            return []
     others = [*(_Role(topic, "") for topic in _OWN_OUTPUTS), *_ROLES]
     spoken_for = {
         n for other in others if other != role for name in names for n in _of_name(other, [name])
@@ -139,5 +179,5 @@ def _of_type(role: _Role, names: list[str], roles: Mapping[Topic, str], peek: Pe
         name
         for name in names
         if name not in spoken_for
-        and not (is_general and (_OTHER_SENSOR.match(name) or peek(name, role.topic) is None))
+        and not (is_general and (_OTHER_SENSOR.match(name) or not peek(name, role.topic)))
     ]
