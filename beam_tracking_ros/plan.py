@@ -1,6 +1,6 @@
 """From a recording and the user's files to the stages that will run, checked before any work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +23,15 @@ _KEPT_WITH_RESULTS = {topics.TF_STATIC, topics.TRUTH, topics.PILOTS, topics.IMU,
 class Plan:
     """`recording` lacks the topics that the stages publish themselves, or that none takes.
 
-    `values` holds, for each stage that runs, the parameters that were given.
+    `values` holds, for each stage that runs, the parameters that were given, and `given` the
+    same for every node, whether it runs or not.
     """
 
     recording: Recording
     site: Site
     site_path: Path | None
     values: dict[str, dict[str, Any]]
+    given: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def params(self, name: str) -> Any:
         return _stage_params(name, self.values[name])
@@ -72,7 +74,7 @@ def make_plan(
     taken = {topic for name in names for topic in stage_class(name).inputs}
     unused = published | (recording.counts.keys() - taken - _KEPT_WITH_RESULTS)
     _list_as_skipped(recording, unused)
-    return Plan(recording.without(unused), site, site_path, {n: values[n] for n in names})
+    return Plan(recording.without(unused), site, site_path, {n: values[n] for n in names}, values)
 
 
 def _list_as_skipped(recording: Recording, unused: set[Topic]) -> None:
