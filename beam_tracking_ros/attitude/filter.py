@@ -25,7 +25,10 @@ _TO_SI = {"rad/s": 1.0, "deg/s": math.radians(1), "m/s2": 1.0, "g": state.GRAVIT
 
 
 class Attitudes(NamedTuple):
-    """A row an IMU sample, as in `ImuSample`. It is NaN where `add_imu` would give None."""
+    """A row an IMU sample, which is NaN where `add_imu` would give None.
+
+    Unlike `add_imu`'s, the angular velocity is corrected for the estimated bias and scale.
+    """
 
     orientation: Array
     angular_velocity: Array
@@ -73,7 +76,7 @@ class AttitudeFilter:
         s["imu_from_mag"] = (imu_from_mag @ np.reshape(self.params.soft_iron, (3, 3))).ravel()
 
     def add_imu(self, sample: ImuSample) -> ImuSample | None:
-        """The sample with its orientation and corrected rate.
+        """The sample in SI units, with its orientation. Its rate is not corrected for bias.
 
         None before the first usable sample, and for a stamp that is no later than the last.
         """
@@ -97,7 +100,7 @@ class AttitudeFilter:
             return None
         return ImuSample(
             stamp_ns,
-            out[steps.OUT_RATE],
+            gyro if math.isfinite(out[steps.OUT_RATE.start]) else np.array(_NOT_MEASURED),
             accel,
             out[steps.OUT_ORIENTATION],
             out[steps.OUT_COVARIANCE].reshape(3, 3),

@@ -14,6 +14,7 @@ from ..evaluation.errors import Errors, errors_of
 from ..evaluation.metrics import metrics_of
 from ..evaluation.outcome import Outcome
 from ..evaluation.suggestions import parameter_file_text, suggestions_in
+from ..evaluation.track_geojson import write_geojson
 from ..evaluation.verdict import findings, headline, how_often, when
 from ..files.json_file import write_json
 from ..files.output import new_folder
@@ -30,6 +31,7 @@ RESULTS = (
     "beams.csv",
     "metrics.json",
     "report.html",
+    "track.geojson",
     _SUGGESTED,
     "bag",
 )
@@ -59,6 +61,7 @@ def write_results(
     started_s = time.monotonic()
     # The plan holds only the nodes that run, and the next run may have others.
     given = {**read_node_values(params_path), **plan.values}
+    plan.site.report(plan.recording.health)
     outcome = Outcome(plan.recording.description, plan.site)
     frames = next(map(plan.params, reversed(plan.values)), FrameParams())
     with collect(folder, outcome, frames, plan.recording.health) as collector:
@@ -73,6 +76,7 @@ def write_results(
     errors, suggestions = errors_of(outcome), suggestions_in(outcome.history.statuses, given)
     metrics = metrics_of(outcome, errors, suggestions)
     write_json(folder / "metrics.json", metrics)
+    write_geojson(folder / "track.geojson", outcome, outcome.fixes)
     (folder / _SUGGESTED).write_text(parameter_file_text(given, suggestions), "utf-8")
     for failure in _write_report(folder / "report.html", outcome, errors, metrics):
         click.echo(f"warning: report: {failure}", err=True)

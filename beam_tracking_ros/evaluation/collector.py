@@ -45,6 +45,8 @@ class Collector:
         self.outcome.last_ns = entry.arrival_ns
         if entry.topic in _COPIED_INPUTS:
             self.add_output(entry)
+        elif entry.topic is topics.GNSS and (fix := entry.record).has_fix:
+            self.outcome.fixes.add(fix.stamp_ns, (fix.latitude, fix.longitude, fix.altitude))
 
     def add_output(self, entry: Entry, serialised: bytes | None = None) -> None:
         if serialised is None:

@@ -13,7 +13,8 @@ from .series import PoseSeries, Series
 class Outcome:
     """`beams` holds station, azimuth, elevation, sigma and state; `link` loss, SNR and blockage.
 
-    `history` holds what each node reported, and what the recording's reader did under "input".
+    `fixes` holds latitude, longitude and altitude. `history` holds what each node reported, and
+    what the recording's reader did under "input".
     """
 
     description: str
@@ -24,6 +25,7 @@ class Outcome:
     truth: PoseSeries = field(default_factory=PoseSeries)
     beams: Series = field(default_factory=lambda: Series(5))
     link: Series = field(default_factory=lambda: Series(3))
+    fixes: Series = field(default_factory=lambda: Series(3))
     history: History = field(default_factory=History)
     pilots: int = 0
     truth_is_in_map: bool = False

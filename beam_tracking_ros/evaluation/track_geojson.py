@@ -55,7 +55,7 @@ def _anchor(outcome: Outcome, fixes: Series) -> tuple[Origin, Pose] | None:
     origin = site.origin or Origin(*places[0, :2])
     if origin.altitude is None:
         origin = origin._replace(altitude=next(filter(np.isfinite, places[:, 2]), None))
-    if site.origin or (site.start is None and "position_ekf" in outcome.statuses):
+    if site.origin or (site.start is None and "position_ekf" in outcome.history.statuses):
         return origin, Pose.planar()
     # `map` is the site's own or another filter's, so the track is fitted to the fixes.
     covered, poses = outcome.pose.at(stamps_ns)

@@ -17,6 +17,7 @@ from ..core.records import Odometry, Transform, Transforms
 from ..core.types import NS_PER_S, Array
 from ..recordings.recording import Entry, Recording
 from ..site.footprints import Building
+from ..site.magnetic import declination_at
 from ..site.site import Origin, Site, Station
 from . import radar
 from .channel import Channel, PathNoise, measure_path
@@ -124,7 +125,7 @@ class _Drive:
             )
             sources[topics.IMU_MAG] = (
                 self._ticks(_IMU.mag_rate_hz),
-                lambda: mag_samples(motion, rng("mag"), _IMU),
+                lambda: mag_samples(motion, rng("mag"), _with_declination(_IMU)),
             )
         if params.with_radar:
             sources[topics.RADAR_POLAR] = self._ticks(1 / radar.SCAN_PERIOD_S) - 1, self._scans
@@ -174,6 +175,14 @@ class _Drive:
     def _rng(self, stream: str) -> np.random.Generator:
         key = (_STREAMS.index(stream),)
         return np.random.default_rng(np.random.SeedSequence(self.params.seed, spawn_key=key))
+
+
+def _with_declination(model: ImuModel) -> ImuModel:
+    """The field points where it really does at the site's origin."""
+    declination = math.radians(declination_at(*_ORIGIN[:2], START_NS).degrees)
+    _, level, up = model.field_enu
+    east, north = level * math.sin(declination), level * math.cos(declination)
+    return replace(model, field_enu=(east, north, up))
 
 
 def _station_on(terrain: Terrain, station: Station) -> Station:

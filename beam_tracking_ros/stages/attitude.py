@@ -1,8 +1,8 @@
 """The `attitude` node: `imu/data_raw` and `imu/mag` in, `imu/data` out (REP-145)."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..core.pose import Pose
 from ..core.records import ImuSample, MagSample, Odometry, Transform, Transforms
 from ..core.topics import Topic
 from ..core.types import Array
+from ..site.magnetic import declination_at
 from ..site.site import Site
 from .frames import FrameParams
 from .mounted import imu_in_base, is_upright, odometry_in_base
@@ -49,6 +50,16 @@ class AttitudeStageParams(AttitudeParams, FrameParams):
     publish_tf: bool = param(
         False, "Publish the orientation as a transform from the odom frame, to view an IMU alone."
     )
+    look_up_declination: bool = param(
+        True,
+        "Take the declination from the World Magnetic Model, at the site's origin or else the "
+        "first GNSS fix. Giving `declination_deg` switches this off.",
+    )
+
+    def updated(self, values: Mapping[str, Any]) -> "AttitudeStageParams":
+        if "declination_deg" in values:
+            values = {"look_up_declination": False, **values}
+        return super().updated(values)
 
 
 class AttitudeStage(Stage[AttitudeStageParams]):
@@ -56,8 +67,15 @@ class AttitudeStage(Stage[AttitudeStageParams]):
 
     name = "attitude"
     params_type = AttitudeStageParams
-    inputs = (topics.IMU_RAW, topics.IMU_MAG, topics.RADAR_ODOMETRY, topics.WHEEL_ODOMETRY)
+    inputs = (
+        topics.IMU_RAW,
+        topics.IMU_MAG,
+        topics.RADAR_ODOMETRY,
+        topics.WHEEL_ODOMETRY,
+        topics.GNSS,
+    )
     outputs = (topics.IMU, topics.TF)
+    unhurried = (topics.GNSS,)
 
     def __init__(self, params: AttitudeStageParams, site: Site) -> None:
         super().__init__(params, site)
@@ -70,6 +88,8 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         self._base_from_imu = Pose.planar()
         self._mounted = self._guessed = False
         self._turns_in_degrees = 0
+        self._place = site.origin[:2] if site.origin else None
+        self._declination_deg: float | None = None
 
     def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
         if topic is topics.TF_STATIC:
@@ -78,7 +98,7 @@ class AttitudeStage(Stage[AttitudeStageParams]):
 
     def retune(self, params: AttitudeStageParams) -> None:
         super().retune(params)
-        self.filter.retune(params)
+        self.filter.retune(self._with_declination())
 
     def reset(self) -> None:
         self.filter.reset()
@@ -94,7 +114,13 @@ class AttitudeStage(Stage[AttitudeStageParams]):
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:
         if topic is topics.IMU_RAW:
             return self._add_imu(record)
-        if topic is topics.IMU_MAG:
+        if topic is topics.GNSS:
+            place = record.latitude, record.longitude
+            if record.has_fix and any(place) and abs(place[0]) <= 90 and abs(place[1]) <= 360:
+                self._place = self._place or place
+        elif topic is topics.IMU_MAG:
+            if self._place and self._declination_deg is None:
+                self._look_up_declination(self._place, record.stamp_ns)
             if record.frame_id != self._mag_frame or not self._mounted:
                 self._mag_frame = record.frame_id
                 self._mount()
@@ -117,6 +143,21 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         if self.params.publish_tf:
             return [(topics.IMU, sample), (topics.TF, self._transform(sample))]
         return [(topics.IMU, sample)]
+
+    def _look_up_declination(self, place: tuple[float, float], stamp_ns: int) -> None:
+        if self.params.look_up_declination and not self.params.declination_deg:
+            found = declination_at(*place, stamp_ns)
+            self._declination_deg = found.degrees
+            self.health.values[f"declination by {found.model} (deg)"] = round(found.degrees, 2)
+            if found.warning:
+                self.health.warn("declination", found.warning)
+            self.filter.retune(self._with_declination())
+
+    def _with_declination(self) -> AttitudeStageParams:
+        params, found_deg = self.params, self._declination_deg
+        if found_deg is None or params.declination_deg or not params.look_up_declination:
+            return params
+        return replace(params, declination_deg=found_deg)
 
     def _mount(self) -> None:
         """A magnetometer that the tree does not place shares the IMU's axes."""

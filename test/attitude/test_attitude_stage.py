@@ -68,7 +68,7 @@ def clean(motion):
     return orientations(feed(motion.entries())[0])
 
 
-def test_the_output_keeps_the_stamp_frame_acceleration_and_covariances(motion):
+def test_the_output_keeps_the_stamp_frame_readings_and_covariances(motion):
     given = {
         "angular_velocity_covariance": 1e-6 * np.eye(3),
         "linear_acceleration_covariance": np.eye(3),
@@ -77,6 +77,7 @@ def test_the_output_keeps_the_stamp_frame_acceleration_and_covariances(motion):
     assert [sample.stamp_ns for sample in samples] == motion.stamps_ns.tolist()
     assert samples[-1].frame_id == "imu"
     assert (samples[-1].linear_acceleration == motion.accel[-1]).all()
+    assert (samples[-1].angular_velocity == motion.gyro[-1]).all()
     assert all(getattr(samples[-1], name) is value for name, value in given.items())
     assert errors_of(samples, motion)[-1, 0] < 1.5
     assert not health.problems
