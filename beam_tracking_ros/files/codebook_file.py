@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..beam.array import AntennaArray
-from ..beam.codebook import Codebook, CodebookParams, Indices, SteeredCodebook
-from ..beam.measured_codebook import MeasuredCodebook, Pattern
+from ..beam.antenna.array import AntennaArray
+from ..beam.antenna.codebook import Codebook, CodebookParams, Indices, SteeredCodebook
+from ..beam.antenna.measured_codebook import MeasuredCodebook, Pattern
 from ..core.angles import directions_at
 from ..core.errors import InputError
 from ..core.types import Array

@@ -8,8 +8,8 @@ import yaml
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
-from beam_tracking_ros.beam.codebook import CodebookParams
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.files.codebook_file import load_codebook
 from beam_tracking_ros.files.footprint_file import read_outlines

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from beam_tracking_ros.beam.array import AntennaArray, ArrayParams
-from beam_tracking_ros.beam.codebook import CodebookParams
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.codebook import CodebookParams
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.rotations import direction
 from beam_tracking_ros.files.codebook_file import load_codebook
