@@ -1,6 +1,7 @@
 """Quaternion algebra for the per-sample paths, callable from Python and from other kernels.
 
 Quaternions are xyzw, as in ROS and in `scipy.spatial.transform`, which serves for whole arrays.
+The first few functions give tuples, which a kernel need not allocate. The others give arrays.
 """
 
 import math
@@ -11,7 +12,49 @@ from numba.extending import register_jitable
 
 from .types import Array, kernel
 
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+
 _Angle = TypeVar("_Angle", float, Array)
+
+
+@register_jitable
+def product(a: Quaternion | Array, b: Quaternion | Array) -> Quaternion:
+    """The Hamilton product: the rotation `b`, then `a`."""
+    return (
+        a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1],
+        a[3] * b[1] - a[0] * b[2] + a[1] * b[3] + a[2] * b[0],
+        a[3] * b[2] + a[0] * b[1] - a[1] * b[0] + a[2] * b[3],
+        a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2],
+    )
+
+
+@register_jitable
+def rotated(q: Quaternion | Array, vector: Vector | Array) -> Vector:
+    """Apply the rotation to one vector."""
+    tx = 2 * (q[1] * vector[2] - q[2] * vector[1])
+    ty = 2 * (q[2] * vector[0] - q[0] * vector[2])
+    tz = 2 * (q[0] * vector[1] - q[1] * vector[0])
+    return (
+        vector[0] + q[3] * tx + q[1] * tz - q[2] * ty,
+        vector[1] + q[3] * ty + q[2] * tx - q[0] * tz,
+        vector[2] + q[3] * tz + q[0] * ty - q[1] * tx,
+    )
+
+
+@register_jitable(error_model="numpy")
+def exponential(vector: Vector | Array) -> Quaternion:
+    """The quaternion of a rotation vector."""
+    angle = math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
+    scale = 0.5 if angle < 1e-9 else math.sin(angle / 2) / angle
+    return vector[0] * scale, vector[1] * scale, vector[2] * scale, math.cos(angle / 2)
+
+
+@register_jitable(error_model="numpy")
+def normalised(q: Quaternion | Array) -> Quaternion:
+    """The nearest unit quaternion."""
+    scale = 1 / math.sqrt(q[0] ** 2 + q[1] ** 2 + q[2] ** 2 + q[3] ** 2)
+    return q[0] * scale, q[1] * scale, q[2] * scale, q[3] * scale
 
 
 @register_jitable
@@ -23,12 +66,7 @@ def wrap(angle_rad: _Angle) -> _Angle:
 @kernel
 def multiply(a: Array, b: Array) -> Array:
     """The Hamilton product: the rotation `b`, then `a`."""
-    out = np.empty(4)
-    out[0] = a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1]
-    out[1] = a[3] * b[1] - a[0] * b[2] + a[1] * b[3] + a[2] * b[0]
-    out[2] = a[3] * b[2] + a[0] * b[1] - a[1] * b[0] + a[2] * b[3]
-    out[3] = a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
-    return out
+    return np.array(product(a, b))
 
 
 @kernel
@@ -40,14 +78,7 @@ def conjugate(q: Array) -> Array:
 @kernel
 def rotate(q: Array, vector: Array) -> Array:
     """Apply the rotation to one vector."""
-    tx = 2 * (q[1] * vector[2] - q[2] * vector[1])
-    ty = 2 * (q[2] * vector[0] - q[0] * vector[2])
-    tz = 2 * (q[0] * vector[1] - q[1] * vector[0])
-    out = np.empty(3)
-    out[0] = vector[0] + q[3] * tx + q[1] * tz - q[2] * ty
-    out[1] = vector[1] + q[3] * ty + q[2] * tx - q[0] * tz
-    out[2] = vector[2] + q[3] * tz + q[0] * ty - q[1] * tx
-    return out
+    return np.array(rotated(q, vector))
 
 
 @kernel
@@ -66,9 +97,7 @@ def to_matrix(q: Array) -> Array:
 @kernel
 def from_rotation_vector(vector: Array) -> Array:
     """The exponential map."""
-    angle = math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
-    scale = 0.5 if angle < 1e-9 else math.sin(angle / 2) / angle
-    return np.array((vector[0] * scale, vector[1] * scale, vector[2] * scale, math.cos(angle / 2)))
+    return np.array(exponential(vector))
 
 
 @kernel
