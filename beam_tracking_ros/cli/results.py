@@ -18,7 +18,7 @@ from ..evaluation.track_geojson import write_geojson
 from ..evaluation.verdict import findings, headline, how_often, when
 from ..files.json_file import write_json
 from ..files.output import new_folder
-from ..plan import Plan, read_node_values
+from ..plan import Plan
 from ..stages.frames import FrameParams
 from . import terminal
 from .main import INTERRUPTED
@@ -39,12 +39,12 @@ RESULTS = (
 Runner = Callable[[Plan, Collector, Interrupt, Callable[[], None]], None]
 
 
-def run_and_report(plan: Plan, runner: Runner, out: Path, params_path: Path | None = None) -> int:
+def run_and_report(plan: Plan, runner: Runner, out: Path) -> int:
     """Return the exit status. After Ctrl-C the results up to that point are written, and say so."""
     with new_folder(out, RESULTS) as draft, Interrupt() as stop:
         terminal.describe_input(plan.recording)
         with terminal.progress("Running", plan.recording) as step:
-            metrics = write_results(plan, runner, draft, params_path, stop, step)
+            metrics = write_results(plan, runner, draft, stop, step)
     _print_summary(metrics, out)
     return INTERRUPTED if metrics["interrupted"] else 0
 
@@ -53,14 +53,12 @@ def write_results(
     plan: Plan,
     runner: Runner,
     folder: Path,
-    params_path: Path | None,
     stop: Interrupt,
     step: Callable[[], None],
 ) -> dict[str, Any]:
-    """Fill a folder, and return its metrics. `params_path` is the file that the plan came from."""
+    """Fill a folder, and return its metrics."""
     started_s = time.monotonic()
-    # The plan holds only the nodes that run, and the next run may have others.
-    given = {**read_node_values(params_path), **plan.values}
+    given = plan.given
     plan.site.report(plan.recording.health)
     outcome = Outcome(plan.recording.description, plan.site)
     frames = next(map(plan.params, reversed(plan.values)), FrameParams())

@@ -33,15 +33,14 @@ def command(
     """Process a bag or a dataset folder offline. The result is deterministic, and needs no ROS."""
     plan = make_plan(open_recording(input_path, topic_names), **choices)
     if map_path is None:
-        return run_and_report(plan, run_offline, out, choices["params_path"])
+        return run_and_report(plan, run_offline, out)
     check_point_cloud_path(map_path)
     if map_path.resolve() == out.resolve():
         raise InputError(f"--out and --save-map both name {out}")
     if "radar_odometry" not in plan.values:
         raise InputError(f"--save-map needs radar scans, and {input_path} has none")
     point_map = PointMap()
-    runner = partial(run_offline, point_map=point_map)
-    status = run_and_report(plan, runner, out, choices["params_path"])
+    status = run_and_report(plan, partial(run_offline, point_map=point_map), out)
     write_point_cloud(map_path, point_map.points())
     click.echo(f"Map:    {map_path}")
     return status

@@ -126,7 +126,9 @@ def car_along(plan: Trajectory, terrain: Terrain, leans: bool = True) -> Traject
     times_s = _knots(plan.duration_s)
     chassis = terrain.chassis(times_s, _x_y_yaw(plan, times_s))
     upright = chassis.orientation(times_s)
-    load_g = upright.inv().apply(chassis.acceleration(times_s) + GRAVITY) / GRAVITY[2]
+    acceleration = chassis.acceleration(times_s)
+    acceleration[0] = 0.0  # It starts exactly at rest, which a spline only nearly does.
+    load_g = upright.inv().apply(acceleration + GRAVITY) / GRAVITY[2]
     # The body leans out of a corner, and its nose dips under braking.
     lean = np.column_stack([_ROLL_PER_G * load_g[:, 1], -_PITCH_PER_G * load_g[:, 0], 0 * times_s])
     body = upright * Rotation.from_rotvec(_sprung(lean * leans, times_s))
