@@ -18,8 +18,10 @@ _CLASSES = {
     "position_ekf": "PositionStage",
     "beam_steering": "BeamSteeringStage",
     "link_simulator": "LinkSimulatorStage",
+    "rotator": "RotatorStage",
 }
-NAMES = tuple(_CLASSES)
+NODES = tuple(_CLASSES)
+NAMES = tuple(name for name in NODES if name != "rotator")  # Those that need no device.
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def parameter_names(name: str) -> set[str]:
 @cache
 def all_parameter_names() -> frozenset[str]:
     """Every parameter of any node, as a `/**` section may hold."""
-    return frozenset(PlayParams().values()).union(*map(parameter_names, NAMES))
+    return frozenset(PlayParams().values()).union(*map(parameter_names, NODES))
 
 
 def stages_for(recorded: Collection[Topic], site: Site) -> list[str]:
