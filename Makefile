@@ -31,4 +31,5 @@ lint: setup
 
 # Pytest plugins of a sourced ROS 2 are kept out: they need the distribution's own pytest.
 test: lint
+	tools/setup.sh "$(VENV)" --for-tests
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 "$(VENV)/bin/python" -m pytest -p xdist -n auto --maxprocesses 4 --dist loadgroup

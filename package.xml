@@ -10,7 +10,6 @@
   <maintainer email="maintainers@users.noreply.beamtrackingros.example">The beam_tracking_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- Python libraries come from pip, as several have no rosdep key: see docs/ros-install.md. -->
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch_ros</exec_depend>
@@ -20,14 +19,36 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- pip adds the libraries that have no rosdep key, and newer versions where apt's are too old:
+       see docs/ros-install.md. -->
+  <exec_depend>libgomp1</exec_depend>
+  <exec_depend>libusb-1.0</exec_depend>
+  <exec_depend>python3-click</exec_depend>
+  <exec_depend>python3-coverage</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
+  <exec_depend>python3-mapbox-earcut-pip</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-numba</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-open3d-pip</exec_depend>
+  <exec_depend>python3-pymap3d</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-shapely</exec_depend>
+  <exec_depend>python3-venv</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-pytest-xdist</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -3,7 +3,15 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "beam_tracking_ros"
-NODES = ("attitude", "radar_odometry", "position_ekf", "beam_steering", "link_simulator", "player")
+NODES = (
+    "attitude",
+    "radar_odometry",
+    "position_ekf",
+    "beam_steering",
+    "link_simulator",
+    "player",
+    "rotator",
+)
 
 
 def shared(folder: str) -> tuple[str, list[str]]:
@@ -27,23 +35,25 @@ setup(
     ],
     # rclpy is left out: over a sourced ROS 2, its PyPI wheels would shadow the real one.
     install_requires=[
-        "backports.zstd; python_version < '3.14'",
-        "click>=8.1",
-        "imagecodecs>=2023.9",
+        "backports.zstd>=1; python_version < '3.14'",
+        "click>=8.1.3",
+        # numba cannot be imported beside an older one, and an apt install of ROS 2 brings one.
+        "coverage>=7.6.1",
+        "imagecodecs>=2023.9.18",
         "jinja2>=3",
-        "lz4",
-        "matplotlib>=3.6",
+        "lz4>=4.3.3",
+        "matplotlib>=3.6.3",
         "mapbox-earcut>=1.0.2",
         "numba>=0.59",
-        "numpy>=1.26",
+        "numpy>=1.26.4",
         "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",
         "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
         "pygeomag>=1.1",
         "pymap3d>=3",
-        "pyyaml>=5.4",
+        "pyyaml>=6.0.1",
         "rich>=13",
         "rosbags>=0.11.9,<0.12",
-        "scipy>=1.11",
+        "scipy>=1.11.4",
         "shapely>=2.0.3",
     ],
     extras_require={

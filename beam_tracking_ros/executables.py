@@ -37,6 +37,7 @@ radar_odometry = partial(_run, "radar_odometry")
 position_ekf = partial(_run, "position_ekf")
 beam_steering = partial(_run, "beam_steering")
 link_simulator = partial(_run, "link_simulator")
+rotator = partial(_run, "rotator")
 player = partial(_run, "player")
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Makes the environment that `make demo` and `make test` use. Safe to run again.
+# With --for-tests after its folder, it only adds the system packages that the tests need.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 python=${PYTHON:-python3}
@@ -48,6 +49,11 @@ build_tf2_msgs() {
   rm -rf "$build"
 }
 
+if [ "${2:-}" = --for-tests ]; then
+  command -v rotctld >/dev/null || need libhamlib-utils
+  exit
+fi
+
 # These belong to another environment's ROS wheels, if they are set at all.
 unset _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
@@ -59,7 +65,7 @@ else
   "$python" -c "import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))" ||
     fail "the ROS 2 wheels need Python 3.10 to 3.13. Name one: make setup PYTHON=python3.12"
   venv_options=()
-  requirements=(-r tools/ros-wheels.txt)
+  requirements=(-r "${ROS_WHEELS:-tools/ros-wheels.txt}")
 fi
 
 can_import "$python" ensurepip || need python3-venv

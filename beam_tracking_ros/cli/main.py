@@ -1,6 +1,7 @@
 """The entry point: finds a command, and turns bad input into one message and exit status 2."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -51,6 +52,8 @@ def cli() -> None:
 def main(arguments: list[str] | None = None) -> int:
     # The matrices are tiny, and idle BLAS threads would spin on a shared computer.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # With no home folder matplotlib makes itself a temporary one, which needs no warning.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Results have ° and names in any script.
         sys.stdout.reconfigure(errors="replace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,6 +1,8 @@
 """Shared type names, and the decorator of the compiled kernels."""
 
+import sys
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,4 +19,18 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba: cached on disk, free of the GIL, and with IEEE division by zero."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiler = partial(numba.njit, nogil=True, error_model="numpy")
+    try:
+        return cast(_Function, compiler(cache=True)(function))
+    except RuntimeError:  # numba has found no folder that it can write to.
+        _warn_once_of_no_cache()
+        return cast(_Function, compiler()(function))
+
+
+@cache
+def _warn_once_of_no_cache() -> None:
+    print(
+        "warning: neither the package's folder nor the home folder can be written, so the kernels "
+        "are compiled at every start; set NUMBA_CACHE_DIR to a folder that can keep them",
+        file=sys.stderr,
+    )

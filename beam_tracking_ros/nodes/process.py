@@ -3,8 +3,10 @@
 import gc
 import os
 import signal
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +21,14 @@ from .children import PARENT_VARIABLE
 from .stage_node import StageNode
 
 _SPELL_S = 0.1
+# Fast DDS 2 reads the first, and Fast DDS 3, from Kilted on, the second.
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
 
 @contextmanager
 def ros_executor(arguments: list[str] | None = None) -> Iterator[Any]:
     """Start ROS and yield an executor. Signals are left to the caller."""
+    _find_room_for_logs()
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -41,9 +46,10 @@ def ros_executor(arguments: list[str] | None = None) -> Iterator[Any]:
 
 def make_room_for_scans() -> None:
     """Before the first node of a process that publishes scans. A user's own settings are kept."""
-    if "FASTDDS_BUILTIN_TRANSPORTS" not in os.environ:
+    if os.environ.keys().isdisjoint(("FASTDDS_BUILTIN_TRANSPORTS", *_PROFILE_VARIABLES)):
         profile = Path(__file__).with_name("large_scans.xml")
-        os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(profile))
+        is_kilted_or_later = int(version("rclpy").partition(".")[0]) >= 9
+        os.environ[_PROFILE_VARIABLES[is_kilted_or_later]] = str(profile)
 
 
 def serve(name: str) -> None:
@@ -71,6 +77,16 @@ def serve(name: str) -> None:
 def spin_briefly(executor: Any) -> None:
     """Handle what comes for a moment. Entering the events executor costs more than a message."""
     executor.spin_until_future_complete(Future(), _SPELL_S)
+
+
+def _find_room_for_logs() -> None:
+    """ROS does not start unless it can write its log, and a service's user may have no home."""
+    if "ROS_LOG_DIR" not in os.environ:
+        folder = Path(os.environ.get("ROS_HOME") or os.path.expanduser("~/.ros"), "log")  # noqa: PTH111
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            os.environ["ROS_LOG_DIR"] = tempfile.gettempdir()
 
 
 def _lightest_executor() -> Any:

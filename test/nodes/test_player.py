@@ -1,5 +1,7 @@
 """The player node, as the replay launch file starts it."""
 
+import os
+
 import psutil
 import pytest
 from support.bags import T0, named, wheel_entries, write_ros2
@@ -25,16 +27,16 @@ def test_it_waits_for_a_subscriber_skips_the_start_and_loops_with_its_clock(tmp_
 
 
 def test_it_sends_through_shared_memory_that_holds_several_scans(tmp_path, monkeypatch):
-    for setting in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_BUILTIN_TRANSPORTS"):
+    for setting in [name for name in os.environ if name.startswith(("FASTRTPS_", "FASTDDS_"))]:
         monkeypatch.delenv(setting, raising=False)
     bag = write_ros2(tmp_path / "bag", named(wheel_entries(40)))
     with running({"player": parameters(input=bag)}) as children, probing() as probe:
         probe.fresh("player")
         maps = psutil.Process(children["player"].pid).memory_maps()
-    segments = [mapped.size for mapped in maps if mapped.path.startswith("/dev/shm/fastrtps_")]
+    segments = [mapped.size for mapped in maps if mapped.path.startswith("/dev/shm/fast")]
     if not segments:
         pytest.skip("this DDS is not Fast DDS on shared memory")
-    assert max(segments) > 4 * 400 * 3779
+    assert max(segments) > 20 * 400 * 3779
 
 
 @pytest.mark.parametrize("given", [{"input": "/no/such/bag"}, {"rate": -1}])

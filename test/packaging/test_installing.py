@@ -1,6 +1,7 @@
 """The package as users get it: by colcon, from a wheel and from a git URL."""
 
 import os
+import shutil
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -44,13 +45,30 @@ def test_a_wheel_and_a_git_url_give_the_same_files_and_run_outside_the_checkout(
     assert (installed / "beam_tracking_ros/nodes/large_scans.xml").exists()
 
     bag = write_ros2(tmp_path / "bag", named(imu_entries(50)))
-    command = [installed / "bin/beam-tracking", "run", bag, "--out", "out"]
-    environment = {**os.environ, "PYTHONPATH": str(installed)}
-    environment.pop("NUMBA_CACHE_DIR", None)
-    subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=400)
-    assert len(results.tum(tmp_path / "out", "attitude")) == 50
-    assert (tmp_path / "out/report.html").exists()
+    run_installed(installed, bag)
     assert any(installed.rglob("*.nbi")), "the installed copy was not the one that ran"
+
+    # Root can write anywhere, so a file in each cache folder's place makes the install read-only.
+    for cache in list((tmp_path / "wheel").rglob("__pycache__")):
+        shutil.rmtree(cache)
+        cache.touch()
+    (tmp_path / "file").touch()
+    said = run_installed(tmp_path / "wheel", bag, HOME=str(tmp_path / "file/home"))
+    assert len(said.splitlines()) == 1 and "set NUMBA_CACHE_DIR" in said
+
+
+def run_installed(installed, bag, **variables):
+    """Run the main job, and return its warnings."""
+    out = installed.with_suffix(".out")
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "XDG_", "MPL"))}
+    environment = {**kept, "PYTHONPATH": str(installed), **variables}
+    command = [installed / "bin/beam-tracking", "run", bag, "--out", out]
+    done = subprocess.run(
+        command, cwd=bag.parent, env=environment, stderr=subprocess.PIPE, text=True, timeout=400
+    )
+    assert done.returncode == 0, done.stderr
+    assert len(results.tum(out, "attitude")) == 50 and (out / "report.html").exists()
+    return done.stderr
 
 
 def test_each_public_name_exists():
