@@ -1,18 +1,21 @@
 <launch>
   <!-- The four nodes on a vehicle, robot or drone. Every input is optional. -->
-  <arg name="site" default="" description="The site file, with the stations."/>
+  <arg name="site" default="" description="The site file, with the stations; else the parameter file's."/>
   <arg name="params" default="$(find-pkg-share beam_tracking_ros)/config/defaults.yaml"
        description="A parameter file; the package's config folder has examples."/>
   <arg name="namespace" default="" description="The vehicle's name, where there are several."/>
   <arg name="frame_prefix" default="$(eval '&quot;$(var namespace)/&quot;.lstrip(&quot;/&quot;)')"
        description="Put before odom and base_link; the namespace by default."/>
-  <arg name="use_sim_time" default="false" description="Follow /clock, as under ros2 bag play."/>
+  <arg name="use_sim_time" default="" description="Follow /clock, as under ros2 bag play; false unless the parameter file says so."/>
   <arg name="rviz" default="false" description="Start RViz."/>
 
   <arg name="attitude" default="true" description="Run the attitude node."/>
   <arg name="radar_odometry" default="true" description="Run the radar odometry node."/>
   <arg name="position_ekf" default="true" description="Run the position filter."/>
   <arg name="beam_steering" default="true" description="Run the beam steering node."/>
+  <arg name="rotator" default="false" description="Point a Hamlib rotator along the beam."/>
+  <arg name="rotator_host" default="" description="Where rotctld runs; else the parameter file's, or 127.0.0.1."/>
+  <arg name="rotator_port" default="" description="The port of rotctld; else the parameter file's, or 4533."/>
 
   <arg name="imu_topic" default="imu/data_raw" description="sensor_msgs/Imu"/>
   <arg name="mag_topic" default="imu/mag" description="sensor_msgs/MagneticField"/>
@@ -26,11 +29,12 @@
   <group>
     <push-ros-namespace namespace="$(var namespace)"/>
 
-    <!-- Later settings win: the frames, then the parameter file, then the arguments. -->
+    <!-- The parameter file wins over these frames. A node takes `override.NAME` over any NAME,
+         unless it is empty, so an argument wins when it is given, and only then. -->
     <set_parameter name="odom_frame" value="$(var frame_prefix)odom"/>
     <set_parameter name="base_frame" value="$(var frame_prefix)base_link"/>
     <set_parameters_from_file filename="$(var params)"/>
-    <set_parameter name="use_sim_time" value="$(var use_sim_time)"/>
+    <set_parameter name="override.use_sim_time" value="$(var use_sim_time)" if="$(eval 'bool(&quot;$(var use_sim_time)&quot;)')"/>
 
     <set_remap from="imu/data_raw" to="$(var imu_topic)"/>
     <set_remap from="imu/mag" to="$(var mag_topic)"/>
@@ -44,18 +48,24 @@
 
     <!-- A node that dies is started again, and the others carry on meanwhile. -->
     <node pkg="beam_tracking_ros" exec="attitude" if="$(var attitude)" respawn="true" respawn_delay="1.0">
-      <param name="site" value="$(var site)" type="str"/>
+      <param name="override.site" value="$(var site)" type="str"/>
     </node>
     <node pkg="beam_tracking_ros" exec="radar_odometry" if="$(var radar_odometry)" respawn="true" respawn_delay="1.0">
-      <param name="site" value="$(var site)" type="str"/>
+      <param name="override.site" value="$(var site)" type="str"/>
     </node>
     <node pkg="beam_tracking_ros" exec="position_ekf" if="$(var position_ekf)" respawn="true" respawn_delay="1.0">
-      <param name="site" value="$(var site)" type="str"/>
+      <param name="override.site" value="$(var site)" type="str"/>
     </node>
     <node pkg="beam_tracking_ros" exec="beam_steering" if="$(var beam_steering)" respawn="true" respawn_delay="1.0">
-      <param name="site" value="$(var site)" type="str"/>
+      <param name="override.site" value="$(var site)" type="str"/>
+    </node>
+    <node pkg="beam_tracking_ros" exec="rotator" if="$(var rotator)" respawn="true" respawn_delay="1.0">
+      <param name="override.host" value="$(var rotator_host)" type="str"/>
+      <param name="override.port" value="$(var rotator_port)" type="str"/>
     </node>
 
+    <!-- RViz knows nothing of overrides. -->
+    <set_parameter name="use_sim_time" value="$(var use_sim_time)" if="$(eval 'bool(&quot;$(var use_sim_time)&quot;)')"/>
     <node pkg="rviz2" exec="rviz2" if="$(var rviz)"
           args="-d $(find-pkg-share beam_tracking_ros)/config/beam_tracking.rviz"/>
   </group>

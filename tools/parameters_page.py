@@ -10,7 +10,7 @@ from typing import Any
 
 from beam_tracking_ros.beam.params import RadioParams
 from beam_tracking_ros.core.params import Params, Spec
-from beam_tracking_ros.stages.catalogue import NAMES, NodeParams, PlayParams, stage_class
+from beam_tracking_ros.stages.catalogue import NODES, NodeParams, PlayParams, stage_class
 from beam_tracking_ros.stages.frames import FrameParams
 
 PAGE = Path(__file__).parents[1] / "docs/parameters.md"
@@ -32,7 +32,7 @@ This page is written by `python tools/parameters_page.py`.
 def page() -> str:
     shared = {"Every node": (NodeParams(), FrameParams()), "The radio": (RadioParams(),)}
     parts = [OPENING, *(section(title, declared(*sets)) for title, sets in shared.items())]
-    for name in NAMES:
+    for name in NODES:
         params = stage_class(name).params_type()
         bases = [base for base in (FrameParams, RadioParams) if isinstance(params, base)]
         listed = {key for base in bases for key in base().values()}

@@ -11,10 +11,15 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from ..core.errors import InputError, suggestion
 from ..core.params import Params, Spec
 from ..files.parameter_file import is_ros_own
+
+# Of two values for one name, rclpy takes that of the section which it met last, so a file's
+# `/**/node` beats a later `-p`. The launch files therefore give their arguments under this prefix.
+_OVERRIDE = "override."
 
 
 class NodeParameters:
@@ -31,8 +36,10 @@ class NodeParameters:
         on_change: Callable[[], None],
         foreign: Callable[[], Collection[str]] = tuple,
     ) -> None:
-        # rclpy has no public way to see what was given for a name that is never declared.
-        given = {name: item.value for name, item in node._parameter_overrides.items()}
+        given = _given(node)
+        if "use_sim_time" in given:
+            is_simulated = str(given["use_sim_time"]).lower() in ("true", "1")
+            node.set_parameters([Parameter("use_sim_time", value=is_simulated)])
         self.problems: dict[str, str] = {}
         self.current: list[Any] = [self._built(cls, given) for cls in classes]
         self._on_change = on_change
@@ -74,6 +81,16 @@ class NodeParameters:
         for change in changes:
             self.problems.pop(change.name, None)
         return SetParametersResult(successful=True)
+
+
+def _given(node: Node) -> dict[str, Any]:
+    """Each value by name, or else its override, unless that is empty."""
+    # rclpy has no public way to see what was given for a name that is never declared.
+    given = {name: item.value for name, item in node._parameter_overrides.items()}
+    for name in [name for name in given if name.startswith(_OVERRIDE)]:
+        if (value := given.pop(name)) not in ("", None):
+            given[name.removeprefix(_OVERRIDE)] = value
+    return given
 
 
 def _descriptor(name: str, value: Any, spec: Spec) -> ParameterDescriptor:

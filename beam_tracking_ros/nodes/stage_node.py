@@ -5,7 +5,7 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from rclpy.node import Node
 from std_srvs.srv import Trigger
@@ -25,6 +25,15 @@ from .parameters import NodeParameters
 from .ports import Inlet, Outlets, every
 
 _TICK_S = 0.1
+
+
+@runtime_checkable
+class _Device(Protocol):
+    """A stage that drives hardware, for as long as it is a live node's."""
+
+    def open(self) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class StageNode(Node):
@@ -61,6 +70,11 @@ class StageNode(Node):
         every(self, 1.0, self._report)
         self._report()
 
+    def destroy_node(self) -> None:
+        if isinstance(self._stage, _Device):
+            self._stage.close()
+        super().destroy_node()
+
     def _start(self) -> None:
         node_params, params = self._settings.current
         try:
@@ -70,6 +84,12 @@ class StageNode(Node):
         except InputError as error:
             self._failure = str(error)
             return
+        if isinstance(self._stage, _Device):
+            self._stage.close()
+        if isinstance(stage, _Device):
+            stage.open()
+        if any(painter.topic is topics.SITE_MARKERS for painter in self._painters):
+            site.report(stage.health)  # One node speaks for the site: the one that draws it.
         self._inbox = deque((topics.TF_STATIC, data, 0) for data in self._static)
         self._stage, self._monitor, self._failure = stage, Monitor(stage), ""
         self._logged.clear()

@@ -87,11 +87,40 @@ def test_a_node_outlives_a_bad_site_and_takes_the_mended_one_on_reset(tmp_path):
         status = probe.fresh("beam_steering")["beam_steering"]
         assert status.level is Level.ERROR and "position" in status.summary
         assert not probe.reset("beam_steering").success
-        site.write_text("stations: [{name: north, position: [0, 9, 3]}]")
+        (tmp_path / "far.obj").write_text("v 9e3 0 0\nv 9e3 1 0\nv 9e3 0 1\nf 1 2 3\n")
+        site.write_text("{mesh: far.obj, stations: [{name: north, position: [0, 9, 3]}]}")
         assert probe.reset("beam_steering").success
         probe.listen(topics.SITE_MARKERS)
         probe.until(lambda: probe.heard[topics.SITE_MARKERS])
         assert b"north" in probe.heard[topics.SITE_MARKERS][0]
+        assert (
+            "9.0 km from"
+            in probe.fresh("beam_steering")["beam_steering"].problems["site warning 1"]
+        )
+
+
+def test_an_override_beats_a_nodes_own_section_unless_it_is_empty(tmp_path):
+    own = "{site: a.yaml, use_sim_time: true, odom_frame: own}"
+    file = tmp_path / "params.yaml"
+    file.write_text(
+        f"/**: {{ros__parameters: {{use_mag: false}}}}\n/**/attitude: {{ros__parameters: {own}}}"
+    )
+    given = parameters(
+        override__site="b.yaml", override__use_sim_time="'false'", override__odom_frame="''"
+    )
+    with running({"attitude": ["--params-file", str(file), *given]}), probing() as probe:
+        values = probe.get_parameters("attitude", "site", "use_sim_time", "odom_frame")
+        assert values == ["b.yaml", False, "own"]
+        assert probe.statuses["attitude"].problems.keys() == {"files"}
+
+
+def test_a_node_starts_with_no_home_folder(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    with probing() as probe:
+        monkeypatch.setenv("HOME", str(tmp_path / "file/home"))
+        monkeypatch.delenv("ROS_LOG_DIR", raising=False)
+        with running({"attitude": []}):
+            assert probe.fresh("attitude")["attitude"].level < Level.ERROR
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

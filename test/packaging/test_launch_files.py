@@ -61,15 +61,27 @@ def test_each_argument_is_declared_described_and_used(name):
     assert used <= own <= used | passed_on
 
 
+def parameters_in(settings):
+    names = {setting.get("name", "").removeprefix("override.") for setting in settings}
+    return names - {"", "use_sim_time"}
+
+
+@pytest.mark.parametrize("name", LAUNCH_FILES)
+def test_an_argument_that_stands_for_a_parameter_is_an_override_and_empty_by_default(name):
+    defaults = {arg.get("name"): arg.get("default") for arg in parsed(name).findall("arg")}
+    for node in parsed(name).iter("node"):
+        for param in node.iter("param") if node.get("exec") != "player" else ():
+            if found := re.fullmatch(r"\$\(var (\w+)\)", param.get("value", "")):
+                assert param.get("name").startswith("override.") and not defaults[found[1]]
+
+
 @pytest.mark.parametrize("name", LAUNCH_FILES)
 def test_each_parameter_and_topic_exists(name):
-    known = {node: catalogue.parameter_names(node) for node in catalogue.NAMES}
+    known = {node: catalogue.parameter_names(node) for node in catalogue.NODES}
     known |= {"player": {*catalogue.PlayParams().values(), "site"}, "rviz2": set()}
     for node in parsed(name).iter("node"):
-        given = {param.get("name") for param in node.iter("param")} - {None, "use_sim_time"}
-        assert given <= known[node.get("exec")]
-    for setting in parsed(name).iter("set_parameter"):
-        assert all(setting.get("name") in {*known[node], "use_sim_time"} for node in VEHICLE)
+        assert parameters_in(node.iter("param")) <= known[node.get("exec")]
+    assert all(parameters_in(parsed(name).iter("set_parameter")) <= known[n] for n in VEHICLE)
     for remap in (*parsed(name).iter("remap"), *parsed(name).iter("set_remap")):
         assert remap.get("from") in {topic.name for topic in TOPICS}
 
@@ -140,3 +152,26 @@ def test_ros2_launch_gets_beam_commands_flowing(
     assert probe.heard[topics.COMMAND][0].frame_id == frame
     assert max(status.level for status in probe.statuses.values()) < Level.ERROR
     assert launch.returncode == 0
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not on the PATH")
+@pytest.mark.parametrize("section", ["/**", "/**/beam_steering"])
+@pytest.mark.parametrize("is_given", [True, False])
+def test_under_ros2_launch_an_argument_wins_only_when_given(sourced, tmp_path, section, is_given):
+    from support.live import probing
+
+    file = tmp_path / "params.yaml"
+    file.write_text(
+        yaml.safe_dump({section: {"ros__parameters": {"site": "a", "use_sim_time": True}}})
+    )
+    words = [f"{node}:=false" for node in VEHICLE[:3]] + [
+        "site:=b",
+        "use_sim_time:=false",
+    ] * is_given
+    command = ["ros2", "launch", "beam_tracking_ros", "vehicle.launch.xml", f"params:={file}"]
+    with subprocess.Popen([*command, *words], env=sourced) as launch, probing() as probe:
+        try:
+            values = probe.get_parameters("beam_steering", "site", "use_sim_time")
+        finally:
+            launch.send_signal(signal.SIGINT)
+    assert values == (["b", False] if is_given else ["a", True])

@@ -10,8 +10,10 @@ import pytest
 pytest.importorskip("rclpy")
 
 import rclpy
+from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import parameter_value_to_python
 from std_srvs.srv import Trigger
 
 from beam_tracking_ros.core import topics
@@ -88,6 +90,12 @@ class Probe:
             if future.done():
                 return future.result()
         raise AssertionError(f"{name} does not answer")
+
+    def get_parameters(self, node, *names):
+        self.fresh(node)
+        request = GetParameters.Request(names=names)
+        answer = self.call(GetParameters, f"{node}/get_parameters", request)
+        return [parameter_value_to_python(value) for value in answer.values]
 
     def reset(self, name):
         return self.call(Trigger, f"{name}/reset", Trigger.Request())
