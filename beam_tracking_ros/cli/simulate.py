@@ -40,6 +40,13 @@ def _option(name: str) -> Any:
 @_option("hills")
 @_option("lean")
 @_option("with_radar")
+@click.option(
+    "--doppler",
+    "doppler_radars",
+    metavar="N",
+    default=DriveParams.doppler_radars,
+    help="Record 1 to 6 Doppler radars on radar/points, in place of the spinning one.",
+)
 @_option("with_imu")
 @_option("with_gnss")
 @_option("with_wheels")

@@ -4,6 +4,7 @@ Stamps are integer nanoseconds from message headers, units are SI and axes are R
 of None is unknown: the receiver uses its parameter. Records are shared, so never write into one.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,12 +48,20 @@ class PolarImage(NamedTuple):
 
 
 class RadarPoints(NamedTuple):
-    """A scan's returns: rows of x and y in the radar's frame, and their intensities if known."""
+    """A scan's returns: rows of x and y in the radar's frame, and their intensities if known.
+
+    An automotive radar adds each one's height, its Doppler in m/s, which is positive when it
+    recedes, and its cross-section in dBsm. `other_fields` has the rest of a cloud, by name.
+    """
 
     stamp_ns: int
     points: Array
     intensity: Array | None = None
     frame_id: str = ""
+    z: Array | None = None
+    doppler: Array | None = None
+    rcs: Array | None = None
+    other_fields: Mapping[str, Array] | None = None
 
 
 class Odometry(NamedTuple):

@@ -26,6 +26,7 @@ RADAR_COMPRESSED = Topic(
     "radar/polar/compressed", records.PolarImage, "sensor_msgs/msg/CompressedImage"
 )
 RADAR_POINTS = Topic("radar/points", records.RadarPoints, _TABLE)
+RADAR_SCAN = Topic("radar/scan", records.RadarPoints, "radar_msgs/msg/RadarScan")
 RADAR_ODOMETRY = Topic("radar/odometry", records.Odometry, _ODOMETRY)
 GNSS = Topic("gnss/fix", records.GnssFix, "sensor_msgs/msg/NavSatFix")
 WHEEL_ODOMETRY = Topic("wheel/odometry", records.Odometry, _ODOMETRY)

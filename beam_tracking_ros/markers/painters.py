@@ -1,7 +1,7 @@
 """For each stage, what draws its markers. Nothing is drawn, or kept, until `paint` is called."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..core.display import Marker, Markers, Shape
 from ..core.records import Odometry
 from ..core.topics import Topic
 from ..core.types import Array
+from ..odometry.view import ScanView
 from ..stages.stage import Output, Stage
 from .lobe import beam_markers
 from .trail import Trail
@@ -38,18 +39,25 @@ class _Radar(Painter):
         self._trail = Trail("odometry path", (0.85, 0.5, 0.8, 1.0), 0.3)
 
     def _markers(self, stage: Any) -> Iterator[Marker]:
-        if (scan := stage.latest) is None:
+        if not (scans := stage.estimator.views):
             return
-        frame, pose, still = stage.params.odom_frame, scan.odom_from_base, np.zeros(3)
+        scan, frame, still = scans[-1], stage.params.odom_frame, np.zeros(3)
+        pose = scan.odom_from_base
 
-        def placed(rows: Array, most: int) -> Array:
-            kept = rows[:: len(rows) // most + 1, :2]
-            return pose.apply(np.column_stack([kept, np.zeros(len(kept))]))
+        def placed(rows_of: Callable[[ScanView], Array], most: int) -> Array:
+            """The points of every radar's last scan, in `odom`."""
+            parts = []
+            for each in scans:
+                kept = rows_of(each)[:: len(rows_of(each)) * len(scans) // most + 1, :2]
+                parts.append(each.odom_from_base.apply(np.pad(kept, ((0, 0), (0, 1)))))
+            return np.concatenate(parts)
 
-        returns = placed(scan.returns, _MOST_RETURNS)
+        returns = placed(lambda view: view.returns, _MOST_RETURNS)
         yield Marker("returns", frame, Shape.POINTS, returns, (1.0, 0.82, 0.3, 1.0), 0.4)
-        feet = placed(scan.surface_points, _MOST_NORMALS)
-        tips = placed(scan.surface_points + _NORMAL_M * scan.normals, _MOST_NORMALS)
+        moving = placed(lambda view: view.moving, _MOST_RETURNS)
+        yield Marker("moving returns", frame, Shape.POINTS, moving, (1.0, 0.15, 0.35, 1.0), 0.6)
+        feet = placed(lambda view: view.surface_points, _MOST_NORMALS)
+        tips = placed(lambda view: view.surface_points + _NORMAL_M * view.normals, _MOST_NORMALS)
         yield Marker(
             "normals", frame, Shape.LINE_LIST, _pairs(feet, tips), (1.0, 0.45, 0.2, 1.0), 0.12
         )

@@ -16,8 +16,8 @@ from rosbags.typesys.store import Typestore
 from ..core import display, radio, records, topics
 from ..core.errors import InputError
 from ..core.topics import Topic
-from . import images, motion, tables
-from .common import TYPES, from_clock, to_clock
+from . import clouds, images, motion, tables
+from .common import TYPES, from_clock, register_radar_scan, to_clock
 from .display import from_diagnostics, to_diagnostics, to_markers
 
 _Convert = Callable[[Any], Any]
@@ -30,7 +30,7 @@ _BY_RECORD: dict[type, tuple[_Convert, _Convert]] = {
     records.PoseGuess: (motion.from_pose_guess, motion.to_pose_guess),
     records.Transforms: (motion.from_tf, motion.to_tf),
     records.PolarImage: (images.from_polar, images.to_polar),
-    records.RadarPoints: (tables.from_points, tables.to_points),
+    records.RadarPoints: (clouds.from_points, clouds.to_points),
     radio.Direction: (motion.from_direction, motion.to_direction),
     radio.ElementValues: (images.from_elements, images.to_elements),
     display.Diagnostics: (from_diagnostics, to_diagnostics),
@@ -60,6 +60,8 @@ def decode(topic: Topic, data: bytes, *, ros1: bool = False) -> Any:
 def _converters(topic: Topic) -> tuple[_Convert, _Convert]:
     if topic == topics.RADAR_COMPRESSED:
         return images.from_compressed, images.to_compressed
+    if topic.message == topics.RADAR_SCAN.message:
+        return clouds.from_scan, clouds.to_scan
     return _BY_RECORD.get(topic.record, (partial(tables.from_table, topic.record), tables.to_table))
 
 
@@ -69,4 +71,5 @@ def _ros1_types() -> Typestore:
     if topics.TF.message not in store.types:
         definition = "geometry_msgs/TransformStamped[] transforms"
         store.register(get_types_from_msg(definition, topics.TF.message))
+    register_radar_scan(store)
     return store

@@ -4,13 +4,27 @@ import math
 from typing import Any
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
 
 from ..core.pose import Pose
 from ..core.types import NS_PER_S, Array
 
+
+def register_radar_scan(store: Typestore) -> None:
+    """`radar_msgs` is not among ROS's common interfaces, and a bag need not define its types."""
+    names = ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
+    definitions = {
+        "RadarReturn": "\n".join(f"float32 {name}" for name in names),
+        "RadarScan": "std_msgs/Header header\nradar_msgs/RadarReturn[] returns",
+    }
+    for name, definition in definitions.items():
+        store.register(get_types_from_msg(definition, f"radar_msgs/msg/{name}"))
+
+
 # Each type that is used has the same layout from Humble on.
 TYPES = get_typestore(Stores.ROS2_JAZZY)
+register_radar_scan(TYPES)
 
 
 def message_type(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Tables and radar returns as `PointCloud2`, read by field name in any order and numeric type."""
+"""Tables as `PointCloud2`, read by field name in any order and numeric type."""
 
 import math
 from collections.abc import Mapping
@@ -10,21 +10,18 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError
 from ..core.radio import Pilot
-from ..core.records import RadarPoints
 from ..core.types import Array
 from .common import frame_of, message_type, stamp_of, to_header
 
 MAX_ROWS = 100_000
-MAX_POINTS = 2_000_000
 
 _DATATYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
-_INTENSITY_NAMES = ("intensity", "power", "i")
 
 
 def from_table(record_type: Any, message: Any) -> Any:
     """A record whose `rows` are named tuples. A field that is absent or NaN takes its default."""
     row_type, layout = _layout(record_type)
-    columns = _columns(message, MAX_ROWS)
+    columns = columns_of(message, MAX_ROWS)
     if row_type is Pilot:
         columns = _with_power(columns)
     count = message.width * message.height
@@ -43,25 +40,7 @@ def from_table(record_type: Any, message: Any) -> Any:
 
 
 def to_table(record: Any) -> Any:
-    return _cloud(record, np.array(list(record.rows), _layout(record.__class__)[1]))
-
-
-def from_points(message: Any) -> RadarPoints:
-    columns = _columns(message, MAX_POINTS)
-    if not {"x", "y"} <= columns.keys():
-        raise InputError(f"the cloud needs the fields x and y, and has {', '.join(columns)}")
-    intensity = next((columns[name] for name in _INTENSITY_NAMES if name in columns), None)
-    points = np.column_stack([columns["x"], columns["y"]])
-    return RadarPoints(stamp_of(message), points, intensity, frame_of(message))
-
-
-def to_points(record: RadarPoints) -> Any:
-    names = ["x", "y", "z"] + ["intensity"] * (record.intensity is not None)
-    table = np.zeros(len(record.points), [(name, "<f4") for name in names])
-    table["x"], table["y"] = record.points[:, 0], record.points[:, 1]
-    if record.intensity is not None:
-        table["intensity"] = record.intensity
-    return _cloud(record, table)
+    return cloud_of(record, np.array(list(record.rows), _layout(record.__class__)[1]))
 
 
 @cache
@@ -82,7 +61,7 @@ def _with_power(columns: Mapping[str, Array]) -> dict[str, Array]:
     return dict(columns)
 
 
-def _columns(message: Any, max_rows: int) -> dict[str, Array]:
+def columns_of(message: Any, max_rows: int) -> dict[str, Array]:
     shape = (message.height, message.width)
     if math.prod(shape) > max_rows:
         raise InputError(f"a cloud of {math.prod(shape):,} rows is past the limit of {max_rows:,}")
@@ -117,7 +96,7 @@ def _fields(layout: np.dtype[Any]) -> list[Any]:
     ]
 
 
-def _cloud(record: Any, table: NDArray[Any]) -> Any:
+def cloud_of(record: Any, table: NDArray[Any]) -> Any:
     return message_type("sensor_msgs/PointCloud2")(
         header=to_header(record.stamp_ns, record.frame_id),
         height=1,

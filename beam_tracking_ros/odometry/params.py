@@ -1,11 +1,15 @@
 """The radar odometry's parameters and presets."""
 
-from collections.abc import Mapping
+import math
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from ..core.errors import InputError
 from ..core.params import Params, param
+
+_COMPENSATED = re.compile(r"comp(ensated)?(_|$)|(^|_)abs(olute)?(_|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -160,6 +164,67 @@ class MotionParams(Params):
 
 
 @dataclass(frozen=True)
+class DopplerParams(Params):
+    """Automotive and single-chip radars. Of the others, only a few parameters apply to them."""
+
+    field: str = param(
+        "", "The cloud's field with the raw Doppler in m/s; empty takes a known name.", fixed=True
+    )
+    sign: str = param(
+        "auto",
+        "When the Doppler is positive; `auto` takes receding, unless the points move otherwise.",
+        choices=("auto", "receding", "approaching"),
+        fixed=True,
+    )
+    velocity_sigma: float = param(0.1, "A point's Doppler noise.", unit="m/s", low=0.005, high=5)
+    range_sigma_m: float = param(0.15, "A point's range noise.", unit="m", low=0.01, high=2)
+    azimuth_sigma_deg: float = param(0.5, "A point's azimuth noise.", unit="deg", low=0.05, high=10)
+    min_range_m: float = param(0.5, "Nearer points are ignored.", unit="m", low=0, high=100)
+    strongest: int = param(100, "The most static points of a scan to register.", low=1, high=512)
+    acceleration: float = param(
+        1.0, "The typical change of velocity in a second.", unit="m/s²", low=0.01, high=100
+    )
+    yaw_acceleration: float = param(
+        0.12, "The typical change of yaw rate in a second.", unit="rad/s²", low=0.001, high=100
+    )
+    frames: tuple[str, ...] = param((), "The radars that the next two lists are for.", fixed=True)
+    yaw_offsets_deg: tuple[float, ...] = param(
+        (),
+        "Added to each one's yaw on `/tf_static`, to start from.",
+        unit="deg",
+        low=-180,
+        high=180,
+        fixed=True,
+    )
+    scales: tuple[float, ...] = param(
+        (), "Each one's Doppler over the true one, to start from.", low=0.1, high=10, fixed=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if _COMPENSATED.search(self.field):
+            raise InputError(
+                f"field must hold the raw Doppler, and {self.field!r} is compensated for the "
+                "vehicle's motion"
+            )
+
+    def calibration(self, frame: str) -> tuple[float, float]:
+        """A radar's yaw offset in radians, and its scale."""
+        yaws_deg = dict(zip(self.frames, self.yaw_offsets_deg, strict=False))
+        scales = dict(zip(self.frames, self.scales, strict=False))
+        return math.radians(yaws_deg.get(frame, 0.0)), scales.get(frame, 1.0)
+
+
+def doppler_advice(fields: Collection[str]) -> str:
+    """What to do about a cloud with these further fields, none of which is a known Doppler."""
+    compensated = [name for name in fields if _COMPENSATED.search(name)]
+    advice = "set doppler.field to the one with the raw range rate"
+    if compensated:
+        advice += f", not to {compensated[0]}, from which the vehicle's motion has been taken out"
+    return f"of {', '.join(fields)}, {advice}" if fields else "have the driver publish it"
+
+
+@dataclass(frozen=True)
 class OdometryParams(Params):
     """All that tunes `RadarOdometry`."""
 
@@ -205,3 +270,10 @@ class OdometryParams(Params):
     registration: RegistrationParams = field(default_factory=RegistrationParams)
     keyframes: KeyframeParams = field(default_factory=KeyframeParams)
     motion: MotionParams = field(default_factory=MotionParams)
+    method: str = param(
+        "auto",
+        "`auto` takes Doppler odometry if the first scan is a cloud with Doppler.",
+        choices=("auto", "spinning", "doppler"),
+        fixed=True,
+    )
+    doppler: DopplerParams = field(default_factory=DopplerParams)

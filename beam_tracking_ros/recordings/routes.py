@@ -57,6 +57,15 @@ def read_mulran_route(path: Path) -> Route:
     return _route(path, stamps_ns, _planar(matrices))
 
 
+def read_tum_route(path: Path) -> Route:
+    """Poses as `run` writes them: seconds, a position and a quaternion on each line."""
+    rows = np.array([numbers for _, numbers in _rows(path, 8)])
+    x, y, z, w = rows[:, 4:].T
+    yaw = np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+    stamps_ns = np.rint(rows[:, 0] * 1e6).astype(np.int64) * 1000
+    return _route(path, stamps_ns, np.column_stack((rows[:, 1:3], yaw)))
+
+
 def read_kitti_poses(path: Path) -> Array:
     """Rows of x, y and yaw from unstamped 3×4 matrices in Oxford's axes, whose y is right."""
     return _planar(np.array([numbers for _, numbers in _rows(path, 12)])) * _FLIP_Y

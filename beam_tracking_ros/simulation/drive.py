@@ -19,7 +19,7 @@ from ..recordings.recording import Entry, Recording
 from ..site.footprints import Building
 from ..site.magnetic import declination_at
 from ..site.site import Origin, Site, Station
-from . import radar
+from . import doppler, radar
 from .channel import Channel, PathNoise, measure_path
 from .gnss import GnssModel, simulate_gnss
 from .imu import ImuModel, imu_samples, mag_samples
@@ -64,6 +64,10 @@ class DriveParams(Params):
     vehicle: str = param("car", "What follows the street.", choices=("car", "drone"))
     hills: bool = param(False, "Lay the street over hills, with grades of up to 14 %.")
     lean: bool = param(True, "A car's body leans on its springs in corners and under braking.")
+
+    doppler_radars: int = param(
+        0, "Record this many Doppler radars, in place of the spinning one.", low=0, high=6
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +120,7 @@ class _Drive:
     def sources(self) -> _Sources:
         """For each topic that is on: how many records it has, and how to make them."""
         params, motion, rng = self.params, self._motion, self._rng
-        sources: _Sources = {topics.TF_STATIC: (1, _mountings)}
+        sources: _Sources = {topics.TF_STATIC: (1, lambda: _mountings(params.doppler_radars))}
         sources[topics.TRUTH] = self._ticks(_TRUTH_HZ), lambda: self._truth(_TRUTH_HZ)
         if params.with_imu:
             sources[topics.IMU_RAW] = (
@@ -127,7 +131,12 @@ class _Drive:
                 self._ticks(_IMU.mag_rate_hz),
                 lambda: mag_samples(motion, rng("mag"), _with_declination(_IMU)),
             )
-        if params.with_radar:
+        if params.doppler_radars:
+            radars = doppler.DopplerRadars(
+                self._street, self._route, motion, params.seed, params.doppler_radars, params.scans
+            )
+            sources[topics.RADAR_POINTS] = len(radars), radars.scans
+        elif params.with_radar:
             sources[topics.RADAR_POLAR] = self._ticks(1 / radar.SCAN_PERIOD_S) - 1, self._scans
         if params.with_gnss:
             sources[topics.GNSS] = (
@@ -196,8 +205,9 @@ def _building_on(terrain: Terrain, building: Building) -> Building:
     return Building(building.footprint, building.height_m + np.ptp(ground_m), ground_m.min())
 
 
-def _mountings() -> list[Transforms]:
+def _mountings(doppler_radars: int) -> list[Transforms]:
     mounts = {radar.FRAME_ID: radar.BASE_FROM_RADAR, _IMU.frame_id: _IMU.base_from_imu}
+    mounts.update(list(doppler.MOUNTS.items())[:doppler_radars])
     edges = tuple(Transform(START_NS, pose, "base_link", frame) for frame, pose in mounts.items())
     return [Transforms(START_NS, edges)]
 

@@ -63,6 +63,22 @@ def find_echoes(surfaces: Array, rays: Array, doppler_s: float) -> Array:
 
 
 @kernel
+def first_hits(surfaces: Array, x: float, y: float, bearings: Array) -> Array:
+    """Rows of range, level in dB, and the surface's velocity. A ray that meets none has range 0."""
+    hits = np.zeros((len(bearings), 4))
+    for ray in range(len(bearings)):
+        dx, dy = math.cos(bearings[ray]), math.sin(bearings[ray])
+        index, distance, along_m = _first_met(surfaces, x, y, dx, dy, 0.0)
+        if index >= 0:
+            surface = surfaces[index]
+            span_x, span_y = surface[_SPAN], surface[_SPAN + 1]
+            facing = abs(dy * span_x - dx * span_y) / math.hypot(span_x, span_y)
+            hits[ray, 0], hits[ray, 1] = distance, _level_db(surface, along_m, facing, distance)
+            hits[ray, 2], hits[ray, 3] = surface[_VELOCITY], surface[_VELOCITY + 1]
+    return hits
+
+
+@kernel
 def _first_met(
     surfaces: Array, x: float, y: float, dx: float, dy: float, time_s: float
 ) -> tuple[int, float, float]:

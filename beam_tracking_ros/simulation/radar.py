@@ -58,8 +58,8 @@ class Radar:
         self.params = params or RadarParams()
         self._trajectory, self._seed = trajectory, seed
         rng = np.random.default_rng(seed)
-        self._fixed = _fixed_surfaces(street, rng)
-        self._traffic = _Traffic(route, self.params.traffic_per_km, rng)
+        self._fixed = fixed_surfaces(street, rng)
+        self._traffic = Traffic(route, self.params.traffic_per_km, rng)
         self._noise = sliding_window_view(_noise_floor(rng), RANGE_BINS)
 
     def scan(self, index: int) -> PolarImage:
@@ -106,7 +106,7 @@ class Radar:
         return np.vstack([near, *self._traffic.surfaces(time_s, place, reach_m)])
 
 
-class _Traffic:
+class Traffic:
     """Cars at steady speeds: oncoming ones in the lane to the right, the others to the left."""
 
     def __init__(self, route: Array, per_km: float, rng: np.random.Generator) -> None:
@@ -128,7 +128,8 @@ class _Traffic:
         return cars
 
 
-def _fixed_surfaces(street: Street, rng: np.random.Generator) -> Array:
+def fixed_surfaces(street: Street, rng: np.random.Generator) -> Array:
+    """The sides of buildings, parked cars and poles."""
     things = [(building.footprint, *_WALL) for building in street.buildings]
     things += [(outline, *_CAR) for outline in street.cars]
     things += [(pole + _POLE_OUTLINE, *_POLE) for pole in street.poles]

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from ..core import topics
@@ -59,6 +60,18 @@ class PlayParams(Params):
 def stage_class(name: str) -> type[Stage[Any]]:
     """Imported on demand, so that a node loads no estimator but its own."""
     return getattr(import_module(f".{name}", __package__), _CLASSES[name])
+
+
+def further_inputs(params: Params) -> list[Topic]:
+    """The radars' topics that a live node takes beside its stage's inputs."""
+    values = params.values()
+    if "points_topics" not in values:
+        return []
+    clouds = [topics.RADAR_POINTS._replace(name=name) for name in values["points_topics"]]
+    scans = [topics.RADAR_SCAN._replace(name=name) for name in values["scan_topics"]]
+    if find_spec("radar_msgs"):
+        scans.append(topics.RADAR_SCAN)
+    return [t for t in dict.fromkeys(clouds + scans) if t.name and t != topics.RADAR_POINTS]
 
 
 def parameter_names(name: str) -> set[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core import rotations, topics
 from ..core.params import param
-from ..core.records import Transform, Transforms
+from ..core.records import RadarPoints, Transform, Transforms
 from ..core.topics import Topic
 from ..odometry.params import OdometryParams
 from ..odometry.radar_odometry import RadarOdometry, warm_up
@@ -21,6 +21,12 @@ class RadarOdometryStageParams(OdometryParams, FrameParams):
     """The estimator's parameters, and the node's own."""
 
     publish_tf: bool = param(True, "Publish the transform from the odom frame to the base frame.")
+    points_topics: tuple[str, ...] = param(
+        (), "Further `PointCloud2` topics, one for each Doppler radar.", fixed=True
+    )
+    scan_topics: tuple[str, ...] = param(
+        (), "Further `radar_msgs/RadarScan` topics, one for each Doppler radar.", fixed=True
+    )
 
 
 class RadarOdometryStage(Stage[RadarOdometryStageParams]):
@@ -35,6 +41,12 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
     def __init__(self, params: RadarOdometryStageParams, site: Site) -> None:
         super().__init__(params, site)
         self.estimator = RadarOdometry(params, self.health)
+        self._published_ns: int | None = None
+
+    def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
+        """Every cloud is one input, whatever its topic, since its frame tells the radar."""
+        is_cloud = topic.record is RadarPoints
+        return super().receive(topics.RADAR_POINTS if is_cloud else topic, record, arrival_ns)
 
     @property
     def latest(self) -> ScanView | None:
@@ -47,6 +59,7 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
 
     def reset(self) -> None:
         self.estimator.reset()
+        self._published_ns = None
 
     def warm_up(self) -> None:
         warm_up()
@@ -59,6 +72,11 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
             return
         odom, base = self.params.odom_frame, self.params.base_frame
         odometry = self.estimator.update(record, mount)._replace(frame_id=odom, child_frame_id=base)
+        if (
+            odometry.stamp_ns == self._published_ns
+        ):  # The scan came after another radar's later one.
+            return
+        self._published_ns = odometry.stamp_ns
         yield topics.RADAR_ODOMETRY, odometry
         if self.params.publish_tf:
             edge = Transform(odometry.stamp_ns, odometry.pose, odom, base)

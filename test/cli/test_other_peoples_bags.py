@@ -17,7 +17,6 @@ from beam_tracking_ros.recordings.recording import Entry
     [
         ("husky.bag", {"attitude": 11_000, "pose": 11_000}, ["'gps'", "upright"]),
         ("phidgets_imu_upside_down.bag", {"attitude": 13_000}, ["magnetic field"]),
-        ("ti_radar.bag", {"attitude": 8000}, ["too sparse", "zero stamps"]),
         ("auv_mcap", {"attitude": 150, "pose": 100}, ["zero stamps", "gyro_unit", "GNSS"]),
     ],
 )

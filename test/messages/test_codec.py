@@ -22,7 +22,9 @@ SAMPLES = {
     topics.IMU_MAG: records.MagSample(T, V, "imu"),
     topics.RADAR_POLAR: records.PolarImage(T, PIXELS, "radar"),
     topics.RADAR_COMPRESSED: records.PolarImage(T, PIXELS, "radar"),
-    topics.RADAR_POINTS: records.RadarPoints(T, np.ones((3, 2)), V, "radar"),
+    topics.RADAR_POINTS: records.RadarPoints(
+        T, np.ones((3, 2)), V, "radar", V, -V, 2 * V, {"snr": V}
+    ),
     topics.FILTERED: records.Odometry(T, POSE, V, -V, np.eye(6), None, "map", "base_link"),
     topics.GNSS: records.GnssFix(T, 51.7, -1.2, 60.0, np.eye(3), False, "gps"),
     topics.INITIAL_POSE: records.PoseGuess(T, POSE, np.eye(6), "map"),

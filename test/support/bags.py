@@ -8,7 +8,7 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.records import ImuSample, MagSample, Odometry
 from beam_tracking_ros.messages.codec import encode
-from beam_tracking_ros.messages.common import TYPES
+from beam_tracking_ros.messages.common import TYPES, register_radar_scan
 from beam_tracking_ros.recordings.recording import Entry
 
 T0 = 1_700_000_000 * 10**9
@@ -64,6 +64,7 @@ def write_ros2(path, messages, storage="MCAP", compression="NONE"):
 
 def write_ros1(path, messages, compression=None):
     writer, types = rosbag1.Writer(path), get_typestore(Stores.ROS1_NOETIC)
+    register_radar_scan(types)
     if compression:
         writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
     writer.chunk_threshold = 2**16

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.types import Array, kernel
+from ..matrices import inverse
 from ..params import MotionParams
 
 _MAX_YAW_RATE = 1.5
@@ -88,23 +89,6 @@ def given_pose(
                     new_covariance[a, b] += gain[a, c] * change * gain[b, d]
             new_covariance[b, a] = new_covariance[a, b]
     return new_state, new_covariance
-
-
-@kernel
-def inverse(matrix: Array) -> Array:
-    """Invert the top left 3×3 block by cofactors, which spares the node loading LAPACK."""
-    result = np.empty((3, 3))
-    for a in range(3):
-        for b in range(3):
-            i, j, k, m = (b + 1) % 3, (b + 2) % 3, (a + 1) % 3, (a + 2) % 3
-            result[a, b] = matrix[i, k] * matrix[j, m] - matrix[i, m] * matrix[j, k]
-    determinant = 0.0
-    for a in range(3):
-        determinant += matrix[0, a] * result[a, 0]
-    for a in range(3):
-        for b in range(3):
-            result[a, b] /= determinant
-    return result
 
 
 def accumulate(covariance: Array, before: Array, step: Belief) -> Array:

@@ -11,7 +11,7 @@ from ...core.health import Health
 from ...core.pose import Pose
 from ...core.records import Odometry, PolarImage, RadarPoints
 from ...core.types import NS_PER_S, Array
-from ..params import OdometryParams
+from ..params import OdometryParams, doppler_advice
 from ..view import UNKNOWN_VARIANCE, ScanView, timed
 from .layout import SET_RESOLUTION, Cloud, PolarScan, interpret, interpret_cloud
 from .motion import Belief
@@ -38,6 +38,10 @@ class SpinningOdometry:
         self._intervals_s: deque[float] = deque(maxlen=9)
         self.timings_ms: dict[str, float] = {}
         self.latest: ScanView | None = None
+
+    @property
+    def views(self) -> list[ScanView]:
+        return [self.latest] if self.latest else []
 
     def retune(self, params: OdometryParams) -> None:
         self._params = self._tracker.params = params
@@ -72,7 +76,8 @@ class SpinningOdometry:
                 raise InputError(
                     f"a cloud of {len(returns)} points in range is too sparse for this method, "
                     f"which fits surfaces to a spinning radar's scans of at least "
-                    f"{MIN_CLOUD_POINTS}; a single-chip radar needs Doppler odometry instead"
+                    f"{MIN_CLOUD_POINTS}; and it has no Doppler field: "
+                    f"{doppler_advice(scan.other_fields or ())}"
                 )
             sweep = Sweep(cloud.stamp_ns, returns, mount, cloud.doppler_s)
         if params.registration.undistort:

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.types import Array, kernel
+from ..matrices import inverse
 from ..params import OdometryParams
 from .keyframes import Keyframes
 from .matching import LIKENESS, XX, XY, YY, find_matches, sharpness
-from .motion import Belief, given_pose, inverse
+from .motion import Belief, given_pose
 from .returns import X, Y
 from .surfaces import ACROSS, MEAN_TIME, placed, principal_axes
 from .sweep import Shape

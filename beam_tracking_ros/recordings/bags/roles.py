@@ -51,19 +51,24 @@ Peek = Callable[[str, Topic], list[Any]]
 
 
 def parse_topic_names(pairs: Iterable[str]) -> dict[str, str]:
-    """`ROLE=NAME` pairs, also as ROS writes a remapping: `ROLE:=NAME`."""
-    names = {}
+    """`ROLE=NAME` pairs, also as ROS writes a remapping: `ROLE:=NAME`.
+
+    The names of a role that is given more than once are joined by commas.
+    """
+    names: dict[str, str] = {}
     for pair in pairs:
         role, equals, name = pair.replace(":=", "=").partition("=")
         if not equals:
             raise InputError(f"{pair!r} is not ROLE=NAME, as in imu/data_raw=/xsens/imu")
-        names[role] = name
+        is_repeated = role in names and role_named(role) in topics.RADAR_INPUTS
+        names[role] = f"{names[role]},{name}" if is_repeated else name
     return names
 
 
 def role_named(name: str) -> Topic:
     """The role that `--topic` names, by the contract's topic name or by its short one."""
     known = {key: role.topic for role in _ROLES for key in (role.topic.name.strip("/"), role.short)}
+    known[topics.RADAR_SCAN.name] = topics.RADAR_POINTS
     key = name.strip(" /").lower()
     if key not in known:
         roles = ", ".join(role.topic.name for role in _ROLES)
@@ -74,11 +79,17 @@ def role_named(name: str) -> Topic:
 def assign_roles(
     offered: Mapping[str, str], given: Mapping[Topic, str], peek: Peek
 ) -> dict[Topic, str]:
-    """Choose from a bag's topics and their types: as given, else by name, else by type."""
+    """Choose from a bag's topics and their types: as given, else by name, else by type.
+
+    `radar/points` may get several topics, separated by commas.
+    """
     roles = dict(_checked(role, name, offered) for role, name in given.items())
-    offered = _without_other_imus(offered, peek)
+    radars = _doppler_radars(offered, peek)
+    offered = {n: kind for n, kind in _without_other_imus(offered, peek).items() if n not in radars}
     for by_type in (False, True):
         for role in _ROLES:
+            if role.topic is topics.RADAR_POINTS and radars and _is_open(role, roles):
+                roles[role.topic] = _one_for_each_frame(radars)
             if _is_open(role, roles) and (role.by_type or not by_type):
                 free = [
                     name
@@ -99,6 +110,23 @@ def assign_roles(
         if frame.endswith("odom"):  # As robot_localization's is.
             roles.setdefault(topics.WHEEL_ODOMETRY, roles.pop(topics.FILTERED))
     return {role: name for role, name in roles.items() if name}
+
+
+def _doppler_radars(offered: Mapping[str, str], peek: Peek) -> dict[str, str]:
+    """The frame of each topic whose points have Doppler."""
+    kinds = {topic.message: topic for topic in (topics.RADAR_POINTS, topics.RADAR_SCAN)}
+    radars = {}
+    for name, message in offered.items():
+        if message in kinds and not _OTHER_SENSOR.match(name):
+            for cloud in peek(name, kinds[message]):
+                if cloud.doppler is not None:
+                    radars[name] = cloud.frame_id
+    return radars
+
+
+def _one_for_each_frame(radars: Mapping[str, str]) -> str:
+    first = {frame: name for name, frame in reversed(list(radars.items()))}
+    return ",".join(sorted(first.values()))
 
 
 def _without_other_imus(offered: Mapping[str, str], peek: Peek) -> Mapping[str, str]:
@@ -138,10 +166,17 @@ def _frame_of(name: str, topic: Topic, peek: Peek) -> str:
 def _checked(role: Topic, name: str, offered: Mapping[str, str]) -> tuple[Topic, str]:
     if name.lower() in _NONE:
         return role, ""
+    if "," in name and role in topics.RADAR_INPUTS:
+        parts = [_checked(role, part.strip(), offered) for part in name.split(",")]
+        if any(kind is not topics.RADAR_POINTS for kind, _ in parts):
+            raise InputError(f"only Doppler radars' clouds can be several, not {name}")
+        return topics.RADAR_POINTS, ",".join(dict.fromkeys(found for _, found in parts if found))
     found = next((other for other in offered if other.strip("/") == name.strip("/")), None)
     if found is None:
         raise InputError(f"the bag has no messages on {name}; its topics are {', '.join(offered)}")
     kinds = topics.RADAR_INPUTS if role in topics.RADAR_INPUTS else (role,)
+    if role in topics.RADAR_INPUTS and offered[found] == topics.RADAR_SCAN.message:
+        return topics.RADAR_POINTS, found
     for kind in kinds:
         if kind.message == offered[found]:
             return kind, found

@@ -1,0 +1,1 @@
+"""Odometry from automotive and single-chip radars, whose sparse clouds have Doppler."""
