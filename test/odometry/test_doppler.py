@@ -5,11 +5,20 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import doppler_scenes as scenes
 from support.doppler_scenes import MOUNTS, START_NS, scan, scans, with_lorry
 from support.radar_scenes import steady, weaving
 
-from beam_tracking_ros import InputError, OdometryParams, PolarImage, Pose, RadarOdometry
+from beam_tracking_ros import (
+    InputError,
+    OdometryParams,
+    PolarImage,
+    Pose,
+    RadarOdometry,
+    RadarPoints,
+)
 from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.odometry.view import UNKNOWN_VARIANCE
 
@@ -68,6 +77,13 @@ def test_a_radar_with_elevation_gives_the_rate_of_climb():
     assert last.linear_velocity[2] == pytest.approx(1.5, abs=2 * last.twist_covariance[2, 2] ** 0.5)
     assert last.twist_covariance[2, 2] < 0.3**2
     assert last.pose.position[2] == pytest.approx(1.5 * time_of(last), abs=0.4)
+
+
+def test_a_planar_radar_that_is_pitched_gives_no_climb():
+    odometry, mount = RadarOdometry(OdometryParams()), Pose.from_degrees((3.5, 0, 0), (0, 3, 0))
+    last = [odometry.update(cloud, mount) for cloud in scans(BEND, 6)][-1]
+    assert_follows(last, BEND)
+    assert abs(last.pose.position[2]) < 1e-6 and last.twist_covariance[2, 2] == UNKNOWN_VARIANCE
 
 
 def test_a_vehicle_that_moves_sideways_is_not_held_to_its_axis():
@@ -210,6 +226,20 @@ def test_points_that_are_not_finite_are_ignored():
         cloud.points[:3] = [[np.nan, 1.0], [np.inf, -np.inf], [1e308, 1.7e308]]
         cloud.doppler[3:5] = np.nan, 1e300
     assert_follows(drive(clouds)[0][-1], BEND)
+
+
+@given(st.integers(0, 2**32))
+def test_any_clouds_give_finite_odometry_with_a_valid_covariance(seed):
+    rng, odometry, stamp_ns = np.random.default_rng(seed), RadarOdometry(OdometryParams()), 0
+    for _ in range(30):
+        size, stamp_ns = rng.choice((0, 1, 5, 150)), stamp_ns + int(10 ** rng.uniform(0, 10))
+        x, y, z, doppler = rng.normal(0, 1, (4, size)) * rng.choice((0, 0.01, 1, 30), (4, 1))
+        frame = rng.choice(ALL)
+        cloud = RadarPoints(stamp_ns, np.column_stack((x, y)), z, frame, z, doppler)
+        record = odometry.update(cloud, MOUNTS[frame])
+        assert np.isfinite([*record.pose.position, *record.linear_velocity]).all()
+        assert np.linalg.eigvalsh(record.twist_covariance).min() > 0
+        assert record.pose_covariance.diagonal().min() >= 0
 
 
 def test_the_field_can_be_named_and_a_compensated_one_cannot():

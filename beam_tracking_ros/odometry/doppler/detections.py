@@ -45,6 +45,15 @@ def columns_of(scan: RadarPoints, field: str, sign: float) -> Array:
 
 
 @kernel
+def has_elevation(cloud: Array) -> bool:
+    """Whether a cloud's heights differ. A planar radar's driver gives all the same one."""
+    for i in range(cloud.shape[1]):  # noqa: SIM110 - numba has no any() of a generator.
+        if abs(cloud[Z, i] - cloud[Z, 0]) > 0.0:
+            return True
+    return False
+
+
+@kernel
 def detections_of(
     cloud: Array, rotation: Array, min_range_m: float, max_range_m: float, bias_per_m: float
 ) -> Array:

@@ -9,7 +9,7 @@ from ..params import OdometryParams
 from . import kalman as k
 from .radar import Radar
 
-_YAW_RATE_SIGMA, _CLIMB_SIGMA = 0.5, 1.0
+_YAW_RATE_SIGMA, _CLIMB_SIGMA, _LEVEL_SIGMA = 0.5, 1.0, 1e-6
 _SIDEWAYS_SIGMA = 0.3  # At the start. A vehicle that flies sideways is found by starting again.
 _GYRO_BIAS_SIGMA, _GYRO_BIAS_WALK, _GYRO_SCALE_SIGMA = 0.003, 5e-5, 0.005  # A MEMS gyroscope's.
 _AXLE_SIGMA_M, _CRAB_SIGMA = 0.7, math.radians(0.5)
@@ -32,6 +32,7 @@ class MotionFilter:
     def __init__(self, params: OdometryParams) -> None:
         self.state = np.zeros(k.FIRST_RADAR)
         self.covariance = np.zeros((k.FIRST_RADAR, k.FIRST_RADAR))
+        self.has_height = False
         self._slip_variance = 0.0
         self._founder: int | None = None
         self._forget(k.AXLE, _AXLE_SIGMA_M)
@@ -44,7 +45,7 @@ class MotionFilter:
     def retune(self, params: OdometryParams) -> None:
         self._params = params
         walks = np.zeros(len(self.state))
-        walks[k.VX : k.VZ + 1] = params.doppler.acceleration
+        walks[k.VX : k.VZ + self.has_height] = params.doppler.acceleration
         walks[k.YAW_RATE], walks[k.GYRO_BIAS] = params.doppler.yaw_acceleration, _GYRO_BIAS_WALK
         walks[k.FIRST_RADAR :].reshape(-1, k.SLOT_SIZE)[:] = _RADAR_WALKS
         self._densities = walks**2
@@ -55,6 +56,12 @@ class MotionFilter:
         self.state, self.covariance = np.pad(self.state, room), np.pad(self.covariance, room)
         self.retune(self._params)
         return slot
+
+    def allow_climb(self) -> None:
+        """Only elevation shows a climb. A planar radar that is pitched would take it for speed."""
+        self.has_height = True
+        self._forget(k.VZ, _CLIMB_SIGMA)
+        self.retune(self._params)
 
     def forget_radar(self, slot: int, yaw: float, scale: float) -> None:
         for entry, value in enumerate((yaw, scale - 1.0, 0.0, 0.0, 0.0)):
@@ -69,7 +76,7 @@ class MotionFilter:
         self._founder = None
         for index in (k.VX, k.VY):
             self._forget(index, self._params.motion.max_speed / 3)
-        self._forget(k.VZ, _CLIMB_SIGMA)
+        self._forget(k.VZ, _CLIMB_SIGMA if self.has_height else _LEVEL_SIGMA)
         self._forget(k.YAW_RATE, _YAW_RATE_SIGMA)
 
     def found_map(self, radar: Radar) -> None:
@@ -88,10 +95,8 @@ class MotionFilter:
         """
         return k.step_between(before, self.state, self._founder or 0)
 
-    def predict(self, elapsed_s: float, turn: float, turn_weight: float, has_height: bool) -> None:
+    def predict(self, elapsed_s: float, turn: float, turn_weight: float) -> None:
         """Move on, by the gyroscope's turn as far as it has weight."""
-        if not has_height:
-            self.covariance[k.VZ, k.VZ] = _CLIMB_SIGMA**2
         slip_weight = self._slip_weight(elapsed_s)
         k.predict(self.state, self.covariance, elapsed_s, self._densities)
         k.correct_motion(self.state, self.covariance, elapsed_s, turn, turn_weight, slip_weight)

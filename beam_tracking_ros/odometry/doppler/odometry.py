@@ -13,7 +13,7 @@ from ..params import OdometryParams
 from ..view import ScanView, timed
 from . import kalman as k
 from . import local_map
-from .detections import columns_of, detections_of, selected, strongest
+from .detections import columns_of, detections_of, has_elevation, selected, strongest
 from .filter import MotionFilter
 from .gyro import Gyro
 from .radar import Radar
@@ -78,7 +78,7 @@ class DopplerOdometry:
             self._check_gyro(turn, step[2], elapsed_s)
 
         self._track.follow(self._filter, step, elapsed_s, now_ns - self._measured_ns < _RECENT_NS)
-        odometry = self._track.odometry(now_ns, self._has_height)
+        odometry = self._track.odometry(now_ns, self._filter.has_height)
         seen = Seen(
             scan.stamp_ns, odometry.pose, static, moving, matched, normals, dict(self.timings_ms)
         )
@@ -93,7 +93,7 @@ class DopplerOdometry:
         turn = self._gyro.turn_to(now_ns)
         can_be_checked = now_ns - self._oriented_ns < _RECENT_NS
         weight = 0.0 if turn is None else self._gyro.weight(turn, elapsed_s, can_be_checked)
-        self._filter.predict(elapsed_s, turn or 0.0, weight, self._has_height)
+        self._filter.predict(elapsed_s, turn or 0.0, weight)
         self._driven_m += math.hypot(*self._filter.state[k.VX : k.VY + 1].tolist()) * elapsed_s
         return turn
 
@@ -105,6 +105,8 @@ class DopplerOdometry:
         params, yaw_rate = self._params.doppler, self._filter.state.item(k.YAW_RATE)
         ranges_m = params.min_range_m, self._params.filter.max_range_m
         rows = detections_of(cloud, radar.rotation, *ranges_m, radar.lead_s * yaw_rate**2)
+        if not self._filter.has_height and has_elevation(cloud):
+            self._filter.allow_climb()
         noise = params.velocity_sigma, math.radians(params.azimuth_sigma_deg)
         velocity, jacobian, spread = self._filter.expect_velocity(radar)
         fitting, other = candidates(rows, velocity, spread, radar.traffic, *noise)
@@ -119,7 +121,6 @@ class DopplerOdometry:
             return rows[:0], rows
         evidence, is_static = fit_velocity(rows, fitting, velocity, spread, *noise)
         self._filter.correct_velocity(jacobian, evidence, ago_s)
-        radar.has_elevation = radar.has_elevation or bool(evidence[2, 2])
         self._measured_ns = stamp_ns
         if fitting[PATCHES] >= WIDE_PATCHES:
             self._saw_world_ns = stamp_ns
@@ -167,10 +168,6 @@ class DopplerOdometry:
             self._start_again()
             for each in self._radars.values():
                 self._filter.forget_radar(each.slot, *self._params.doppler.calibration(each.name))
-
-    @property
-    def _has_height(self) -> bool:
-        return any(radar.has_elevation for radar in self._radars.values())
 
     def _radar_of(self, scan: RadarPoints, base_from_radar: Pose) -> Radar:
         """A radar is told by its frame. One whose mounting changes is learnt anew."""

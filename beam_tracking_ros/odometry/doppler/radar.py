@@ -33,7 +33,6 @@ class Radar:
         self.rotation = np.ascontiguousarray(base_from_radar.rotation)
         self._mounting = _key(base_from_radar)
         self.stamp_ns = stamp_ns - 1
-        self.has_elevation = False
         self._fitted_ns = stamp_ns
         self._is_outdoors = False
         self.lead_s, self._lead_information = 0.0, _LEAD_SIGMAS_S[0] ** -2
