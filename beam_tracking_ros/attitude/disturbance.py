@@ -6,116 +6,142 @@ a constant shift in ENU plus new iron in the IMU's frame. It starts again when i
 
 import math
 
+from ..core.rotations import Vector
 from ..core.types import Array
-from .algebra import Vector, dot, norm, plus, scaled, solve, store, subkernel, vector_at
 from .iron_prior import settle_iron
 from .kalman import forget
-from .state import FIELD_REPLACED, HARD_IRON, SIZE, State
+from .state import HARD_IRON, SIZE, FieldChange, Settings, State
+from .vectors import (
+    X_AXIS,
+    Y_AXIS,
+    Z_AXIS,
+    dot,
+    minus,
+    norm,
+    plus,
+    scaled,
+    solve,
+    store,
+    store_at,
+    subkernel,
+    vector,
+    vector_at,
+)
+
+_RESIDUAL = 3  # Its place among the four vectors of a `FieldChange`.
 
 # Misfits are shares of the Earth's field.
-_RIVAL_MISFIT = 0.15
+_MAX_MISFIT = 10.0  # Caps a magnet's, so that it is forgotten within seconds of its removal.
+_CHANGE_MISFIT = 0.15  # An explanation that leaves more than a room's variation has failed.
 _MISFIT_PER_IRON = 0.05  # Strong iron magnifies the magnetometer's errors of scale and timing.
-_MISFIT_TIME_S = 1.0
-_RIVAL_MIN_S = 8.0
-_RIVAL_RIDGE = 0.003  # keeps the iron at zero along axes about which the IMU has not turned
-_CLEARLY_BETTER, _DECISIVE = 0.25, 0.1  # ratios of mean squares
-_TRUST_RATE = 2.0
+_MISFIT_TIME_S = 1.0  # About as long as passing a steel object takes.
+_ENDING_SHARE = 0.7  # Hysteresis, so that a moment's fit does not discard what has been gathered.
+_MIN_CHANGE_S = 8.0  # Long enough to have turned, and to have left such an object behind.
+_IRON_RIDGE = 0.003  # Keeps the iron at zero along an axis that has turned by under 3° or so.
+_CLEARLY_BETTER, _DECISIVE = 0.25, 0.1  # Ratios of mean squares: half and a third of the error.
+_TRUST_RATE = 2.0  # A field is defended for twice as long as it has held.
 _REST_WEIGHT = 0.5  # A field that holds at one spot says less than one that holds in motion.
 
 
 @subkernel
-def judge_field(s: State, expected: Vector, residual: Vector, step_s: float) -> bool:
-    """Follow the misfit; return whether the model has been changed for a rival.
+def judge_field(
+    state: State, settings: Settings, expected: Vector, residual: Vector, step_s: float
+) -> bool:
+    """Follow the misfit; return whether the model of the field has been replaced.
 
     A field earns the time for which it is defended, so that a bad start is soon forgotten.
     """
-    misfit = min(max(dot(residual, residual) - _expected_misfit(s), 0.0), 100.0)
-    s.field_misfit = max(misfit, s.field_misfit * math.exp(-step_s / _MISFIT_TIME_S))
-    s.disturbed = s.field_misfit > s.mag_disturbance**2
-    weight = _REST_WEIGHT if s.at_rest else 1.0
-    if not s.disturbed:
-        if s.field_trust_s < weight * s.mag_recovery_s:
-            s.field_trust_s += _TRUST_RATE * weight * step_s
-        s.rival_s = 0.0
+    compass, change = state.compass, state.compass.change
+    squared, spread = dot(residual, residual), _expected_misfit(state)
+    kept = math.exp(-step_s / _MISFIT_TIME_S)
+    compass.misfit = max(min(max(squared - spread, 0.0), _MAX_MISFIT**2), compass.misfit * kept)
+    normalised = squared / (spread + 3 * settings.mag_noise**2)
+    compass.normalised_misfit += (1 - kept) * (normalised - compass.normalised_misfit)
+    limit = settings.mag_disturbance * (_ENDING_SHARE if change.duration_s > 0 else 1.0)
+    compass.is_disturbed = compass.misfit > limit**2
+    weight = _REST_WEIGHT if state.rest.is_at_rest else 1.0
+    if not compass.is_disturbed:
+        if compass.trust_s < weight * settings.mag_recovery_s:
+            compass.trust_s += _TRUST_RATE * weight * step_s
+        change.duration_s = 0.0
         return False
 
-    _remember(s, residual, weight * step_s)
-    shift, iron = _fit_shift_and_iron(s)
-    unexplained = plus(plus(residual, shift, -1.0), _in_enu(s.mag_jacobian, iron), -1.0)
-    if not norm(unexplained) < _RIVAL_MISFIT + _MISFIT_PER_IRON * norm(iron):
-        s.rival_s = 0.0
-    if s.rival_s < min(_RIVAL_MIN_S, s.mag_recovery_s):
+    _remember(change, compass.jacobian, residual, weight * step_s)
+    shift, iron = _fit_shift_and_iron(change)
+    unexplained = minus(minus(residual, shift), _in_enu(compass.jacobian, iron))
+    if not norm(unexplained) < _CHANGE_MISFIT + _MISFIT_PER_IRON * norm(iron):
+        change.duration_s = 0.0
+    if change.duration_s < min(_MIN_CHANGE_S, settings.mag_recovery_s):
         return False
-    return _try_rivals(s, expected, shift, iron)
+    return _explain_change(state, settings, plus(expected, shift, 1.0), iron)
 
 
 @subkernel
-def _try_rivals(s: State, expected: Vector, shift: Vector, iron: Vector) -> bool:
-    """New iron alone keeps the heading. A shift costs it, and so needs more evidence."""
+def _explain_change(state: State, settings: Settings, shifted: Vector, iron: Vector) -> bool:
+    """New iron alone keeps the heading. A shifted field costs it, and so needs more evidence."""
+    compass, change = state.compass, state.compass.change
     # The mean squares that are left by iron alone, by a shift alone, and by both.
-    lone_iron, by_iron = _fit_iron_alone(s)
-    by_shift = s.rival_moments[3, 3]
-    by_both = by_shift - dot(iron, vector_at(s.rival_moments[3], 0))
+    lone_iron, by_iron = _fit_iron_alone(change)
+    by_shift = change.moments[_RESIDUAL, _RESIDUAL]
+    by_both = by_shift - dot(iron, vector(change.moments[_RESIDUAL]))
     # Iron that was there from the start has also bent the field that was learnt.
-    in_doubt = s.field_trust_s < s.mag_recovery_s and norm(iron) > s.hard_iron_sigma
-    always_there = in_doubt and by_both < _DECISIVE * min(by_iron, by_shift)
+    in_doubt = compass.trust_s < settings.mag_recovery_s and norm(iron) > settings.hard_iron_sigma
+    was_always_there = in_doubt and by_both < _DECISIVE * min(by_iron, by_shift)
     if by_iron < _CLEARLY_BETTER * by_shift:
-        settle_iron(s)
-        _adopt(s, lone_iron, 1.0)
-    elif always_there or s.rival_s > s.field_trust_s:
-        _adopt(s, iron, max(norm(plus(expected, shift, 1.0)), 1e-3))
-        s.referenced = False
-    return s.rival_s == 0
+        compass.is_iron_new = by_both > _CLEARLY_BETTER * by_iron
+        settle_iron(state)
+        _adopt(state, settings, lone_iron, 1.0)
+    elif was_always_there or change.duration_s > compass.trust_s:
+        _adopt(state, settings, iron, max(norm(shifted), 1e-3))
+        compass.is_referenced = compass.is_iron_new = False
+    return change.duration_s == 0
 
 
 @subkernel
-def _expected_misfit(s: State) -> float:
+def _expected_misfit(state: State) -> float:
     """The trace of H P Hᵀ."""
-    total = 0.0
+    slopes, total = state.compass.jacobian, 0.0
     for i in range(3):
         for j in range(SIZE):
-            if s.mag_jacobian[i, j] != 0.0:
+            if slopes[i, j] != 0.0:
                 for k in range(SIZE):
-                    total += s.mag_jacobian[i, j] * s.covariance[j, k] * s.mag_jacobian[i, k]
+                    total += slopes[i, j] * state.kalman.covariance[j, k] * slopes[i, k]
     return total
 
 
 @subkernel
-def _remember(s: State, residual: Vector, weight_s: float) -> None:
-    """Welford's means and co-moments of four vectors in ENU: the IMU's axes and the residual."""
-    s.rival_s += weight_s
-    share, slopes = weight_s / s.rival_s, s.mag_jacobian
-    x, y = _in_enu(slopes, (1.0, 0.0, 0.0)), _in_enu(slopes, (0.0, 1.0, 0.0))
-    columns = (x, y, _in_enu(slopes, (0.0, 0.0, 1.0)), residual)
-    means, moments = s.rival_means, s.rival_moments
+def _remember(change: FieldChange, slopes: Array, residual: Vector, weight_s: float) -> None:
+    """Welford's update of the means and moments."""
+    change.duration_s += weight_s
+    share, means, moments = weight_s / change.duration_s, change.means, change.moments
+    vectors = _in_enu(slopes, X_AXIS), _in_enu(slopes, Y_AXIS), _in_enu(slopes, Z_AXIS), residual
     for i in range(4):
-        change = plus(columns[i], vector_at(means[i], 0), -1.0)
+        deviation = minus(vectors[i], vector(means[i]))
         for j in range(i, 4):
-            other = plus(columns[j], vector_at(means[j], 0), -1.0)
-            moments[i, j] = (1 - share) * (moments[i, j] + share * dot(change, other))
+            other = minus(vectors[j], vector(means[j]))
+            moments[i, j] = (1 - share) * (moments[i, j] + share * dot(deviation, other))
             moments[j, i] = moments[i, j]
-        store(means[i], 0, plus(columns[i], change, share - 1))
+        store(means[i], plus(vectors[i], deviation, share - 1))
 
 
 @subkernel
-def _fit_shift_and_iron(s: State) -> tuple[Vector, Vector]:
-    iron = solve(s.rival_moments, 0, _RIVAL_RIDGE, vector_at(s.rival_moments[3], 0))[0]
-    shift = vector_at(s.rival_means[3], 0)
+def _fit_shift_and_iron(change: FieldChange) -> tuple[Vector, Vector]:
+    iron = solve(change.moments, 0, _IRON_RIDGE, vector(change.moments[_RESIDUAL]))[0]
+    shift = vector(change.means[_RESIDUAL])
     for i in range(3):
-        shift = plus(shift, vector_at(s.rival_means[i], 0), -iron[i])
+        shift = plus(shift, vector(change.means[i]), -iron[i])
     return shift, iron
 
 
 @subkernel
-def _fit_iron_alone(s: State) -> tuple[Vector, float]:
+def _fit_iron_alone(change: FieldChange) -> tuple[Vector, float]:
     """The iron that fits best if the Earth's field is as it was, and the mean square left."""
-    products = s.rival_products
+    products, means = change.products, change.means
     for i in range(4):
         for j in range(4):
-            means = dot(vector_at(s.rival_means[i], 0), vector_at(s.rival_means[j], 0))
-            products[i, j] = s.rival_moments[i, j] + means
-    iron = solve(products, 0, 1e-9, vector_at(products[3], 0))[0]
-    return iron, products[3, 3] - dot(iron, vector_at(products[3], 0))
+            products[i, j] = change.moments[i, j] + dot(vector(means[i]), vector(means[j]))
+    iron = solve(products, 0, 1e-9, vector(products[_RESIDUAL]))[0]
+    return iron, products[_RESIDUAL, _RESIDUAL] - dot(iron, vector(products[_RESIDUAL]))
 
 
 @subkernel
@@ -126,11 +152,12 @@ def _in_enu(slopes: Array, iron: Vector) -> Vector:
 
 
 @subkernel
-def _adopt(s: State, iron: Vector, unit: float) -> None:
+def _adopt(state: State, settings: Settings, iron: Vector, unit: float) -> None:
     """Add to the iron, and measure all fields in a new unit."""
-    total = plus(vector_at(s.estimate, HARD_IRON), iron, 1.0)
-    store(s.estimate, HARD_IRON, scaled(total, 1 / unit))
-    forget(s, HARD_IRON, 3, s.hard_iron_sigma)
-    s.field_unit *= unit
-    s.field_misfit = s.rival_s = 0.0
-    s.counts[FIELD_REPLACED] += 1
+    kalman, compass = state.kalman, state.compass
+    total = plus(vector_at(kalman.estimate, HARD_IRON), iron, 1.0)
+    store_at(kalman.estimate, HARD_IRON, scaled(total, 1 / unit))
+    forget(kalman, HARD_IRON, 3, settings.hard_iron_sigma)
+    compass.unit *= unit
+    compass.misfit = compass.change.duration_s = 0.0
+    state.counts.field_replaced += 1

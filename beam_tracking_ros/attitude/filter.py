@@ -1,7 +1,7 @@
 """An error-state quaternion EKF for a gyroscope, an accelerometer and a magnetometer."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,18 +10,25 @@ from ..core import rotations
 from ..core.errors import InputError
 from ..core.health import Health
 from ..core.pose import Pose
-from ..core.records import ImuSample, MagSample, Odometry
+from ..core.records import GnssFix, ImuSample, MagSample, Odometry
 from ..core.types import NS_PER_S, Array
-from . import state, steps
-from .diagnostics import report
+from . import steps
+from .aids import Aids
+from .compass_axes import Axes, judge_axes
+from .diagnostics import report_compass, report_counts, report_motion
+from .heading import refuse_compass
+from .layout import allocate
 from .params import AttitudeParams
+from .state import Settings, State, Tuning
+from .units import TO_SI, Units
 
-_REPORT_NS = NS_PER_S // 2
-_MAX_SPEED = 1e3  # m/s
-_MAX_SPEED_VARIANCE = 25.0  # m²/s²: above it, odometry does not know its velocity
+_REVIEW_NS = NS_PER_S // 2  # Twice for each report on `/diagnostics`.
+_MAX_SPEED = 1e3  # m/s: no vehicle's, so the reading is garbage.
+# A driver states a huge variance for what it does not know.
+_MAX_SPEED_VARIANCE = 25.0  # m²/s²
 _MAX_ACCEL_VARIANCE = 1e4  # m²/s⁴
+_MAX_FIX_VARIANCE = 2500.0  # m²
 _NOT_MEASURED = (math.nan,) * 3
-_TO_SI = {"rad/s": 1.0, "deg/s": math.radians(1), "m/s2": 1.0, "g": state.GRAVITY}
 
 
 class Attitudes(NamedTuple):
@@ -44,66 +51,76 @@ class AttitudeFilter:
     def __init__(self, params: AttitudeParams | None = None, health: Health | None = None) -> None:
         self.params = params or AttitudeParams()
         self.health = health or Health()
+        self._all_settings, self._settings = allocate(Settings)
         self._base_from_imu = self._base_from_mag = Pose.planar()
-        self._to_si = _TO_SI[self.params.gyro_unit], _TO_SI[self.params.accel_unit]
+        self._units = Units(self.params, self.health)
         self.reset()
+        self.retune(self.params)
 
     def reset(self) -> None:
-        """Forget everything but the parameters and the mountings."""
-        self._states = np.zeros(1, state.STATE)
-        self._report_due_ns = 0
-        self.retune(self.params)
+        """Forget everything but the parameters, the mountings and the sensors' units."""
+        self._states, self._state = allocate(State)
+        self._aids = Aids(self._states, self._state, self._settings)
+        self._axes, self._axes_judged_rad = Axes.UNKNOWN, 0.0
+        self._review_due_ns = self._windows_judged = 0
 
     def retune(self, params: AttitudeParams) -> None:
         """Take new parameters and keep the estimate."""
-        s = self._states[0]
-        if params.declination_deg != self.params.declination_deg:
-            s["referenced"] = False
+        if params.declination_deg != self.params.declination_deg or not params.use_mag:
+            self._state.compass.is_referenced = False
         self.params = params
-        for name in state.SETTINGS:
-            s[name] = getattr(params, name)
-        s["declination"] = math.radians(params.declination_deg)
-        s["hard_iron"] = params.hard_iron
+        for name in get_type_hints(Tuning):
+            setattr(self._settings, name, getattr(params, name))
+        self._settings.declination = math.radians(params.declination_deg)
         self.mount(self._base_from_imu, self._base_from_mag)
 
     def mount(self, base_from_imu: Pose, base_from_mag: Pose) -> None:
         """Say where the sensors sit in the frame of odometry's velocity."""
         self._base_from_imu, self._base_from_mag = base_from_imu, base_from_mag
-        s = self._states[0]
-        s["imu_from_base"] = rotations.conjugate(base_from_imu.orientation)
-        s["imu_in_base"] = base_from_imu.position
+        settings, soft_iron = self._settings, np.reshape(self.params.soft_iron, (3, 3))
+        settings.imu_from_base = rotations.conjugate(base_from_imu.orientation)
+        settings.imu_in_base = base_from_imu.position
         imu_from_mag = base_from_imu.rotation.T @ base_from_mag.rotation
-        s["imu_from_mag"] = (imu_from_mag @ np.reshape(self.params.soft_iron, (3, 3))).ravel()
+        settings.imu_from_mag = (imu_from_mag @ soft_iron).ravel()
 
     def add_imu(self, sample: ImuSample) -> ImuSample | None:
         """The sample in SI units, with its orientation. Its rate is not corrected for bias.
 
         None before the first usable sample, and for a stamp that is no later than the last.
         """
-        if self._to_si != (1.0, 1.0):
-            sample = _scaled(sample, *self._to_si)
-        stamp_ns, gyro, accel, _, _, frame_id, gyro_covariance, accel_covariance = sample
-        trusted = accel_covariance is None or accel_covariance[0, 0] < _MAX_ACCEL_VARIANCE
-        out = np.empty(steps.OUT_SIZE)
-        filled = steps.add_imu(
-            self._states,
-            stamp_ns,
-            tuple(gyro.tolist()),
-            tuple(accel.tolist()) if trusted else _NOT_MEASURED,
-            0.0 if gyro_covariance is None else gyro_covariance.item(0),
-            out,
+        if self._units.check(sample):
+            self.reset()
+        stamp_ns, gyro, accel, _, _, frame_id, gyro_covariance, accel_covariance = (
+            self._units.in_si(sample)
         )
-        if not filled or stamp_ns >= self._report_due_ns:
-            self._report_due_ns = stamp_ns + _REPORT_NS
-            report(self._states[0], self.health)
-        if not filled:
+        is_trusted = accel_covariance is None or accel_covariance[0, 0] < _MAX_ACCEL_VARIANCE
+        rate, orientation, covariance = tuple(gyro.tolist()), np.empty(4), np.empty((3, 3))
+        is_filled = steps.add_imu(
+            self._states,
+            self._all_settings,
+            stamp_ns,
+            rate,
+            tuple(accel.tolist()) if is_trusted else _NOT_MEASURED,
+            0.0 if gyro_covariance is None else gyro_covariance.item(0),
+            orientation,
+            covariance,
+        )
+        if is_filled and stamp_ns >= self._aids.due_ns:
+            self._aids.catch_up(stamp_ns)
+        if not is_filled or stamp_ns >= self._review_due_ns:
+            self._review_due_ns = stamp_ns + _REVIEW_NS
+            self._review_units()
+            self._review()
+        if not is_filled:
             return None
+        if not math.hypot(*rate) < steps.MAX_RATE:
+            gyro = np.array(_NOT_MEASURED)
         return ImuSample(
             stamp_ns,
-            gyro if math.isfinite(out[steps.OUT_RATE.start]) else np.array(_NOT_MEASURED),
+            gyro,
             accel,
-            out[steps.OUT_ORIENTATION],
-            out[steps.OUT_COVARIANCE].reshape(3, 3),
+            orientation,
+            covariance,
             frame_id,
             gyro_covariance,
             accel_covariance,
@@ -111,18 +128,39 @@ class AttitudeFilter:
 
     def add_mag(self, sample: MagSample) -> None:
         if self.params.use_mag:
-            steps.add_field(self._states, sample.stamp_ns, tuple(sample.field.tolist()))
+            field = tuple(sample.field.tolist())
+            steps.add_field(self._states, self._all_settings, sample.stamp_ns, field)
 
     def add_odometry(self, odometry: Odometry) -> None:
         """Take the velocity of the base, which may be over a second older than the IMU's sample."""
+        if self._units.compare_turn(odometry.angular_velocity.item(2)):
+            self.reset()
         if not self.params.use_odometry:
             return
         velocity, covariance = odometry.linear_velocity.tolist(), odometry.twist_covariance
         variance = 0.0 if covariance is None else covariance.item(0)
-        if math.hypot(*velocity) < _MAX_SPEED and variance < _MAX_SPEED_VARIANCE:
+        if not (math.hypot(*velocity) < _MAX_SPEED and variance < _MAX_SPEED_VARIANCE):
+            self.health.count("odometry without a velocity")
+            return
+        self._aids.add_odometry(odometry)
+        if self._aids.odometry_check.agrees:
             steps.add_velocity(self._states, odometry.stamp_ns, tuple(velocity), variance)
         else:
-            self.health.count("odometry without a velocity")
+            self.health.count("odometry that disagrees with the IMU")
+
+    def add_gnss(self, fix: GnssFix, antenna_in_base: Array | None = None) -> None:
+        """Take a fix, which holds the tilt while there is no odometry. It never sets the heading.
+
+        The antenna is taken to be at the IMU unless its place is given.
+        """
+        variance = 0.0 if fix.covariance is None else fix.covariance.item(0)
+        if not (self.params.use_gnss and is_on_earth(fix) and variance < _MAX_FIX_VARIANCE):
+            return
+        if antenna_in_base is not None:
+            offset = (antenna_in_base - self._base_from_imu.position).tolist()
+            imu_from_base = self._settings.imu_from_base.tolist()
+            self._aids.antenna_in_imu = rotations.rotated(imu_from_base, offset)
+        self._aids.add_fix(fix)
 
     def add_batch(
         self,
@@ -132,32 +170,49 @@ class AttitudeFilter:
         mag_stamps_ns: ArrayLike = (),
         field: ArrayLike = (),
     ) -> Attitudes:
-        """What `add_imu` and `add_mag` give for rows of readings, taken in order of stamp."""
+        """What `add_imu` and `add_mag` give for rows of readings, taken in order of stamp.
+
+        A wrong unit or a faulty magnetometer is named afterwards, and not corrected on the way.
+        """
         if not self.params.use_mag:
             mag_stamps_ns = field = ()
         imu_ns, mag_ns = (
             np.array(stamps, np.int64).ravel() for stamps in (stamps_ns, mag_stamps_ns)
         )
-        out = np.full((len(imu_ns), steps.OUT_SIZE), math.nan)
-        gyro = _rows("gyro", gyro, len(imu_ns)) * self._to_si[0]
-        accel = _rows("accel", accel, len(imu_ns)) * self._to_si[1]
-        field = _rows("field", field, len(mag_ns))
-        steps.add_batch(self._states, imu_ns, gyro, accel, mag_ns, field, out)
-        report(self._states[0], self.health)
-        covariance = out[:, steps.OUT_COVARIANCE].reshape(-1, 3, 3)
-        return Attitudes(out[:, steps.OUT_ORIENTATION], out[:, steps.OUT_RATE], covariance)
+        gyro = _rows("gyro", gyro, len(imu_ns)) * TO_SI[self.params.gyro_unit]
+        accel = _rows("accel", accel, len(imu_ns)) * TO_SI[self.params.accel_unit]
+        imu, mag = (imu_ns, gyro, accel), (mag_ns, _rows("field", field, len(mag_ns)))
+        out = Attitudes(*(np.full((len(imu_ns), *row), math.nan) for row in ((4,), (3,), (3, 3))))
+        steps.add_batch(self._states, self._all_settings, imu, mag, out[:])
+        self._review()
+        return out
+
+    def _review_units(self) -> None:
+        state = self._state
+        if state.rest.is_at_rest:
+            self._units.note_rest()
+        if (judged := state.plausibility.windows_judged) > self._windows_judged:
+            self._windows_judged = judged
+            if self._units.judge_window(state.plausibility, state.counts):
+                self.reset()
+
+    def _review(self) -> None:
+        """Judge the magnetometer's axes, and bring `health` up to date."""
+        state, turns = self._state, self._state.compass.turns
+        if (turned_rad := turns.turned_rad + turns.unchanged_rad) != self._axes_judged_rad:
+            self._axes_judged_rad, axes = turned_rad, judge_axes(turns, self._axes)
+            if axes is not Axes.UNKNOWN or self._axes is Axes.FROZEN:
+                self._axes = axes
+                refuse_compass(state, self._settings, axes in (Axes.EXCHANGED, Axes.FROZEN))
+        report_counts(state.counts, self.health)
+        report_motion(state, self._aids.has_fixes, self.health)
+        report_compass(state, self._settings, self._axes, self.health)
 
 
-def _scaled(sample: ImuSample, gyro_factor: float, accel_factor: float) -> ImuSample:
-    """A driver's covariances are taken to be in the units of its readings."""
-    gyro, accel = sample.angular_velocity_covariance, sample.linear_acceleration_covariance
-    with np.errstate(over="ignore"):
-        return sample._replace(
-            angular_velocity=sample.angular_velocity * gyro_factor,
-            linear_acceleration=sample.linear_acceleration * accel_factor,
-            angular_velocity_covariance=None if gyro is None else gyro * gyro_factor**2,
-            linear_acceleration_covariance=None if accel is None else accel * accel_factor**2,
-        )
+def is_on_earth(fix: GnssFix) -> bool:
+    """Whether it holds a place. A receiver with no fix may give zeros or NaN."""
+    latitude, longitude = abs(fix.latitude), abs(fix.longitude)
+    return fix.has_fix and latitude <= 90 and longitude <= 360 and latitude + longitude > 0
 
 
 def _rows(name: str, values: ArrayLike, count: int) -> Array:

@@ -1,114 +1,142 @@
-"""Heading from the magnetometer: R(t - delay) (reading - hard iron) = Earth's field + local field.
+"""Heading from the magnetometer.
 
-Fields are in units of the first one seen, so the magnetometer's own unit does not matter.
+R(t - delay) (reading - hard iron) = the Earth's field + the local field
 """
 
 import math
 
-from .algebra import (
-    Vector,
-    axes_of,
-    cross,
-    exp,
-    norm,
-    plus,
-    scaled,
-    store,
-    subkernel,
-    turned,
-    vector_at,
-)
+from ..core.rotations import Vector, exponential, rotated
+from .compass_axes import add_turn
 from .disturbance import judge_field
-from .kalman import forget, observe_sparing_tilt, relax, turn_frame, widen
-from .queues import drop_due
+from .history import attitude_at, drop_due, inertial_at, newest, row_at
+from .kalman import forget, observe_without_tilting, relax, turn_frame, widen
 from .state import (
     ATTITUDE,
     FIELD,
+    GYRO_BIAS,
+    GYRO_SCALE,
     HARD_IRON,
     LOCAL_FIELD,
     MAG_DELAY,
-    MAG_UNTIMELY,
-    RATE,
-    READING,
     SIZE,
-    TIME,
     YAW,
+    Settings,
     State,
 )
-from .strapdown import attitude_at, newest, row_at
+from .vectors import (
+    ZERO,
+    axes_of,
+    cross,
+    minus,
+    norm,
+    plus,
+    scaled,
+    store_at,
+    subkernel,
+    vector,
+    vector_at,
+)
 
-_LOCAL_REST_TIME_S = 300.0
-_HARD_IRON_WALK = 1e-4  # 1/√s
-_FIELD_WALK = 3e-4  # 1/√s
+MAG_DELAY_SIGMA_S = 0.02  # About one period of a magnetometer.
+
+_LOCAL_REST_TIME_S = 300.0  # At rest, only things that move nearby change the local field.
+_HARD_IRON_WALK = 1e-4  # 1/√s: 0.6 % of the field in an hour, as the temperature changes.
+_FIELD_WALK = 3e-4  # 1/√s: 2 % in an hour, for the sensor's gain and for travel.
 _MISFIT_WEIGHT_S = 5.0  # A misfit counts as noise that persists for about this long.
-_START_YAW_SIGMA = 1.0  # rad
-_START_FIELD_SIGMA = 0.5
-_MIN_HORIZONTAL = 0.02  # Nearer the vertical, a field gives no heading.
-_SETTLED_TILT = 0.15  # rad
-_MAX_DELAY_S = 0.2
+_START_YAW_SIGMA = 1.0  # rad: wide, so that the first reading alone sets the heading.
+_START_FIELD_SIGMA = 0.5  # The same for the field.
+_MIN_HORIZONTAL = 0.02  # Nearer the vertical than 1°, a field gives no heading.
+_MAX_FIELD = 10.0  # So much stronger than the first reading, one of the two is not the Earth's.
+_SETTLED_TILT = 0.15  # rad: where the field dips by 70°, this tilt turns the heading by 24°.
+_MAX_DELAY_S = 0.2  # Two periods of the slowest common magnetometer.
+_STEP_S = (0.01, 1.0)  # The least and most time for which one mean of readings counts.
 
 
 @subkernel
-def observe_field(s: State) -> None:
+def observe_field(state: State, settings: Settings) -> None:
     """Fuse the mean of the readings that are due."""
-    now_s = newest(s)[TIME]
-    field = _mean_field(s, now_s)
+    kalman, compass, now_s = state.kalman, state.compass, newest(state.history).time_s
+    step_s = min(max(now_s - compass.time_s, _STEP_S[0]), _STEP_S[1])
+    field = _mean_field(state, now_s, step_s)
     if not math.isfinite(field[0]):
         return
-    step_s = min(max(now_s - s.mag_time_s, 0.01), 1.0)
-    s.mag_time_s = now_s
+    compass.time_s = now_s
+    if compass.is_refused:
+        return
     # A tilt that is far out can make the field point south, so until it settles, start afresh.
-    s.referenced &= s.covariance[0, 0] + s.covariance[1, 1] < _SETTLED_TILT**2
-    if not s.referenced:
-        field = _acquire(s, field)
-        if not s.referenced:
+    p = kalman.covariance
+    compass.is_referenced &= (
+        p[ATTITUDE, ATTITUDE] + p[ATTITUDE + 1, ATTITUDE + 1] < _SETTLED_TILT**2
+    )
+    if not compass.is_referenced:
+        field = _acquire(state, settings, field)
+        if not compass.is_referenced:
             return
-    lifetime_s = _LOCAL_REST_TIME_S if s.at_rest else s.local_field_time_s
-    relax(s, LOCAL_FIELD, 3, step_s / lifetime_s, s.local_field_sigma)
-    widen(s, FIELD, 2, _FIELD_WALK**2 * step_s)
-    widen(s, HARD_IRON, 3, _HARD_IRON_WALK**2 * step_s)
+    lifetime_s = _LOCAL_REST_TIME_S if state.rest.is_at_rest else settings.local_field_time_s
+    relax(kalman, LOCAL_FIELD, 3, step_s / lifetime_s, settings.local_field_sigma)
+    widen(kalman, FIELD, 2, _FIELD_WALK**2 * step_s)
+    widen(kalman, HARD_IRON, 3, _HARD_IRON_WALK**2 * step_s)
 
-    expected = _linearise(s)
-    residual = plus(field, expected, -1.0)
-    if not judge_field(s, expected, residual, step_s):
-        variance = (s.mag_noise**2 + _MISFIT_WEIGHT_S * s.field_misfit) / step_s
+    expected = _linearise(state, settings)
+    residual = minus(field, expected)
+    if not judge_field(state, settings, expected, residual, step_s):
+        variance = (settings.mag_noise**2 + _MISFIT_WEIGHT_S * compass.misfit) / step_s
+        up = vector_at(state.block.transition[YAW], GYRO_BIAS)
         for i in range(3):
             for j in range(SIZE):
-                s.jacobian[j] = s.mag_jacobian[i, j]
-            observe_sparing_tilt(s, residual[i], variance)
+                kalman.jacobian[j] = compass.jacobian[i, j]
+            observe_without_tilting(kalman, residual[i], variance, up)
+
+
+def refuse_compass(state: State, settings: Settings, is_refused: bool) -> None:
+    """Stop using the magnetometer, or start again. What it has taught the filter is doubted."""
+    kalman, compass = state.kalman, state.compass
+    if is_refused and not compass.is_refused:
+        compass.is_referenced = compass.is_disturbed = compass.is_iron_new = False
+        kalman.estimate[GYRO_SCALE : GYRO_SCALE + 9] = 0.0
+        store_at(kalman.estimate, HARD_IRON, ZERO)
+        kalman.estimate[MAG_DELAY] = settings.mag_delay_s
+        forget(kalman, GYRO_BIAS, 3, settings.gyro_bias_sigma)
+        forget(kalman, GYRO_SCALE, 9, settings.gyro_scale_sigma)
+        forget(kalman, HARD_IRON, 3, settings.hard_iron_sigma)
+        forget(kalman, MAG_DELAY, 1, MAG_DELAY_SIGMA_S)
+    compass.is_refused = is_refused
 
 
 @subkernel
-def _mean_field(s: State, now_s: float) -> Vector:
+def _mean_field(state: State, now_s: float, step_s: float) -> Vector:
     """The mean reading in ENU, or NaN. Leaves its slopes by hard iron and delay in the Jacobian."""
-    slopes = s.mag_jacobian
+    kalman, compass, slopes = state.kalman, state.compass, state.compass.jacobian
     for i in range(3):
         for j in range(SIZE):
             slopes[i, j] = 0.0
-    delay_s = min(max(s.estimate[MAG_DELAY], -_MAX_DELAY_S), _MAX_DELAY_S)
-    total, count = (0.0, 0.0, 0.0), 0
-    for index in range(s.mag.length):
-        reading = s.mag.rows[index]
-        if reading[TIME] > now_s:
+    delay_s = min(max(kalman.estimate[MAG_DELAY], -_MAX_DELAY_S), _MAX_DELAY_S)
+    total, count = ZERO, 0
+    for index in range(compass.readings.length):
+        reading = compass.readings.readings[index]
+        if reading.time_s > now_s:
             continue
-        row = row_at(s, reading[TIME] - delay_s)
+        time_s = reading.time_s - delay_s
+        row = row_at(state.history, time_s)
         if row < 0:
-            s.counts[MAG_UNTIMELY] += 1
+            state.counts.untimely_mag += 1
             continue
-        if s.field_unit == 0:
-            s.field_unit = norm(vector_at(reading, READING))
-        field = scaled(vector_at(reading, READING), 1 / s.field_unit)
-        field = plus(field, vector_at(s.estimate, HARD_IRON), -1.0)
-        attitude = attitude_at(s, s.history[row], reading[TIME] - delay_s)
-        total = plus(total, turned(attitude, field), 1.0)
+        then, value = state.history.samples[row], vector(reading.value)
+        if compass.unit == 0:
+            compass.unit = norm(value)
+        if count == 0 and norm(value) < _MAX_FIELD * compass.unit:
+            add_turn(compass.turns, inertial_at(then, time_s), vector(then.rate), value, step_s)
+        field = minus(scaled(value, 1 / compass.unit), vector_at(kalman.estimate, HARD_IRON))
+        attitude = attitude_at(kalman, then, time_s)
+        total = plus(total, rotated(attitude, field), 1.0)
         axes = axes_of(attitude)
-        sweep = turned(attitude, cross(vector_at(s.history[row], RATE), field))
+        sweep = rotated(attitude, cross(vector(then.rate), field))
         for i in range(3):
             slopes[i, MAG_DELAY] += sweep[i]
             for j in range(3):
                 slopes[i, HARD_IRON + j] += axes[j][i]
         count += 1
-    s.counts[MAG_UNTIMELY] += drop_due(s.mag, now_s)
+    state.counts.untimely_mag += drop_due(compass.readings, now_s)
     share = 1 / count if count else math.nan
     for i in range(3):
         for j in range(HARD_IRON, SIZE):
@@ -117,36 +145,37 @@ def _mean_field(s: State, now_s: float) -> Vector:
 
 
 @subkernel
-def _linearise(s: State) -> Vector:
+def _linearise(state: State, settings: Settings) -> Vector:
     """The expected field in ENU. Completes the Jacobian."""
-    north = (math.sin(s.declination), math.cos(s.declination), 0.0)
-    earth = plus((0.0, 0.0, s.estimate[FIELD + 1]), north, s.estimate[FIELD])
-    slopes = s.mag_jacobian
+    estimate, slopes = state.kalman.estimate, state.compass.jacobian
+    north = (math.sin(settings.declination), math.cos(settings.declination), 0.0)
+    earth = plus((0.0, 0.0, estimate[FIELD + 1]), north, estimate[FIELD])
     for i in range(3):
         j, k = (i + 1) % 3, (i + 2) % 3
         slopes[i, ATTITUDE + j], slopes[i, ATTITUDE + k] = -earth[k], earth[j]  # field × δθ
         slopes[i, FIELD] = north[i]
+        slopes[i, FIELD + 1] = 1.0 if i == 2 else 0.0
         slopes[i, LOCAL_FIELD + i] = 1.0
-    slopes[2, FIELD + 1] = 1.0
-    return plus(earth, vector_at(s.estimate, LOCAL_FIELD), 1.0)
+    return plus(earth, vector_at(estimate, LOCAL_FIELD), 1.0)
 
 
 @subkernel
-def _acquire(s: State, field: Vector) -> Vector:
+def _acquire(state: State, settings: Settings, field: Vector) -> Vector:
     """Take a field in ENU as the Earth's, turn to face it, and return it as then seen."""
+    kalman, compass, slopes = state.kalman, state.compass, state.compass.jacobian
     horizontal = math.hypot(field[0], field[1])
-    if not _MIN_HORIZONTAL < horizontal < 10:
-        s.field_unit = 0.0
+    if not _MIN_HORIZONTAL < horizontal < _MAX_FIELD:
+        compass.unit = 0.0
         return field
-    turn = (0.0, 0.0, math.atan2(field[0], field[1]) - s.declination)
-    turn_frame(s, turn)
+    turn = (0.0, 0.0, math.atan2(field[0], field[1]) - settings.declination)
+    turn_frame(kalman, turn)
     for j in range(HARD_IRON, SIZE):
-        slopes = s.mag_jacobian[:, j]
-        slopes[0], slopes[1], slopes[2] = turned(exp(turn), (slopes[0], slopes[1], slopes[2]))
-    s.estimate[FIELD], s.estimate[FIELD + 1] = horizontal, field[2]
-    store(s.estimate, LOCAL_FIELD, (0.0, 0.0, 0.0))
-    forget(s, YAW, 1, _START_YAW_SIGMA)
-    forget(s, FIELD, 2, _START_FIELD_SIGMA)
-    forget(s, LOCAL_FIELD, 3, s.local_field_sigma)
-    s.referenced, s.field_misfit, s.field_trust_s = True, 0.0, 0.0
-    return turned(exp(turn), field)
+        column = slopes[0, j], slopes[1, j], slopes[2, j]
+        slopes[0, j], slopes[1, j], slopes[2, j] = rotated(exponential(turn), column)
+    kalman.estimate[FIELD], kalman.estimate[FIELD + 1] = horizontal, field[2]
+    store_at(kalman.estimate, LOCAL_FIELD, ZERO)
+    forget(kalman, YAW, 1, _START_YAW_SIGMA)
+    forget(kalman, FIELD, 2, _START_FIELD_SIGMA)
+    forget(kalman, LOCAL_FIELD, 3, settings.local_field_sigma)
+    compass.is_referenced, compass.misfit, compass.trust_s = True, 0.0, 0.0
+    return rotated(exponential(turn), field)

@@ -7,38 +7,40 @@ of posterior to prior density at zero gives that hypothesis's odds. The output m
 
 import math
 
-from .algebra import dot, norm, solve, subkernel, vector_at
 from .kalman import apply_error, observe
-from .state import HARD_IRON, UNCALIBRATED, YAW, State
+from .state import ATTITUDE, HARD_IRON, YAW, Settings, State
+from .vectors import dot, solve, subkernel, vector_at
 
-_CALIBRATED_SIGMA = 0.005  # as a share of the field, like all iron here
-_ODDS_AGAINST = 0.01
-_WORTH_CALIBRATING = 0.05
+_CALIBRATED_SIGMA = 0.005  # The share of the field that a good calibration leaves.
+# The prior odds of iron. They are low, since soft iron and delay also look like some hard iron.
+_ODDS_OF_IRON = 0.01
+_MAX_EXPONENT = 100.0  # Keeps the odds finite.
 
 
 @subkernel
-def weigh_iron(s: State) -> None:
+def weigh_iron(state: State, settings: Settings) -> None:
     """Find how the mixture's yaw differs from the filter's, and that yaw's row of covariance."""
-    p, iron = s.covariance, vector_at(s.estimate, HARD_IRON)
-    pull, determinant = solve(p, HARD_IRON, _CALIBRATED_SIGMA**2, iron)
-    narrowing = math.sqrt(determinant / (s.hard_iron_sigma**2 + _CALIBRATED_SIGMA**2) ** 3)
-    odds = _ODDS_AGAINST * narrowing * math.exp(min(dot(iron, pull) / 2, 100.0))
-    s.calibrated = 1 / (1 + odds)
-    s.counts[UNCALIBRATED] += s.calibrated < 0.01 and norm(iron) > _WORTH_CALIBRATING
+    compass, p = state.compass, state.kalman.covariance
+    iron, narrow = vector_at(state.kalman.estimate, HARD_IRON), _CALIBRATED_SIGMA**2
+    pull, determinant = solve(p, HARD_IRON, narrow, iron)
+    narrowing = math.sqrt(determinant / (settings.hard_iron_sigma**2 + narrow) ** 3)
+    odds = _ODDS_OF_IRON * narrowing * math.exp(min(dot(iron, pull) / 2, _MAX_EXPONENT))
+    chance = compass.calibrated_chance = 1 / (1 + odds)
 
-    gain = solve(p, HARD_IRON, _CALIBRATED_SIGMA**2, vector_at(p[YAW], HARD_IRON))[0]
+    gain = solve(p, HARD_IRON, narrow, vector_at(p[YAW], HARD_IRON))[0]
     shift = -dot(gain, iron)
-    s.yaw_offset = s.calibrated * shift
-    for i in range(3):
-        s.yaw_covariance[i] = p[YAW, i] - s.calibrated * dot(gain, vector_at(p[i], HARD_IRON))
-    s.yaw_covariance[YAW] += s.calibrated * (1 - s.calibrated) * shift**2
+    compass.yaw_offset = chance * shift
+    for i in range(ATTITUDE, ATTITUDE + 3):
+        compass.yaw_covariance[i] = p[YAW, i] - chance * dot(gain, vector_at(p[i], HARD_IRON))
+    compass.yaw_covariance[YAW] += chance * (1 - chance) * shift**2
 
 
 @subkernel
-def settle_iron(s: State) -> None:
+def settle_iron(state: State) -> None:
     """Keep what the narrow prior has to say, if it is the likelier, before the iron changes."""
-    if s.calibrated > 0.5:
+    kalman = state.kalman
+    if state.compass.calibrated_chance > 0.5:
         for i in range(HARD_IRON, HARD_IRON + 3):
-            s.jacobian[i] = 1.0
-            observe(s, -s.estimate[i], _CALIBRATED_SIGMA**2)
-        apply_error(s)
+            kalman.jacobian[i] = 1.0
+            observe(kalman, -kalman.estimate[i], _CALIBRATED_SIGMA**2)
+        apply_error(kalman)

@@ -1,64 +1,59 @@
-"""The error-state Kalman steps, in place on the state's record."""
+"""The error-state Kalman steps, in place."""
 
 import math
 
-from .algebra import (
-    Vector,
-    dot,
-    exp,
-    plus,
-    product,
-    quaternion_at,
-    store,
-    subkernel,
-    unit,
-    vector_at,
-)
-from .state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, LOCAL_FIELD, SIZE, VELOCITY, YAW, State
+from ..core.rotations import Vector, exponential, normalised, product
+from .state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, LOCAL_FIELD, SIZE, VELOCITY, Kalman
+from .vectors import dot, plus, quaternion, store, store_at, subkernel, vector_at
 
 
 @subkernel
-def observe(s: State, residual: float, variance: float) -> None:
-    """Fuse one scalar measurement, whose row is in `jacobian`, and clear that row."""
-    surprise = _whiten(s, residual, variance)
+def observe(kalman: Kalman, residual: float, variance: float) -> float:
+    """Fuse one scalar measurement, whose row is in `jacobian`, and clear that row.
+
+    Return the innovation in sigmas.
+    """
+    innovation = _whiten(kalman, residual, variance)
     for i in range(SIZE):
-        s.error[i] += s.gain[i] * surprise
+        kalman.error[i] += kalman.gain[i] * innovation
         for j in range(SIZE):
-            s.covariance[i, j] -= s.gain[i] * s.gain[j]
+            kalman.covariance[i, j] -= kalman.gain[i] * kalman.gain[j]
+    return innovation
 
 
 @subkernel
-def observe_sparing_tilt(s: State, residual: float, variance: float) -> None:
+def observe_without_tilting(kalman: Kalman, residual: float, variance: float, up: Vector) -> None:
     """Schmidt's update: what sets the tilt adds its uncertainty, and stays as it is.
 
     That is roll, pitch, velocity, the accelerometer's bias, and the gyroscope's about level axes.
+    `up` is vertical, in the IMU's frame, and of any length.
     """
-    surprise = _whiten(s, residual, variance)
-    spared = s.spared
+    innovation = _whiten(kalman, residual, variance)
+    gain, withheld = kalman.gain, kalman.withheld_gain
     for start, count in ((ATTITUDE, 2), (VELOCITY, 2), (ACCEL_BIAS, 3)):
         for i in range(start, start + count):
-            spared[i] = s.gain[i]
-    up, bias_gain = vector_at(s.transition[YAW], GYRO_BIAS), vector_at(s.gain, GYRO_BIAS)
-    store(spared, GYRO_BIAS, plus(bias_gain, up, -dot(up, bias_gain) / (dot(up, up) + 1e-30)))
+            withheld[i] = gain[i]
+    bias_gain = vector_at(gain, GYRO_BIAS)
+    store_at(withheld, GYRO_BIAS, plus(bias_gain, up, -dot(up, bias_gain) / (dot(up, up) + 1e-30)))
     for i in range(SIZE):
-        s.error[i] += (s.gain[i] - spared[i]) * surprise
+        kalman.error[i] += (gain[i] - withheld[i]) * innovation
         for j in range(SIZE):
-            s.covariance[i, j] += spared[i] * spared[j] - s.gain[i] * s.gain[j]
+            kalman.covariance[i, j] += withheld[i] * withheld[j] - gain[i] * gain[j]
 
 
 @subkernel
-def _whiten(s: State, residual: float, variance: float) -> float:
+def _whiten(kalman: Kalman, residual: float, variance: float) -> float:
     """With S = H P Hᵀ + R, leave P Hᵀ / √S in `gain` and return the innovation over √S."""
-    row, gain = s.jacobian, s.gain
+    row, gain = kalman.jacobian, kalman.gain
     for j in range(SIZE):
         gain[j] = 0.0
     for i in range(SIZE):
         if row[i] != 0.0:
             for j in range(SIZE):
-                gain[j] += row[i] * s.covariance[i, j]
+                gain[j] += row[i] * kalman.covariance[i, j]
     for i in range(SIZE):
         variance += row[i] * gain[i]
-        residual -= row[i] * s.error[i]
+        residual -= row[i] * kalman.error[i]
         row[i] = 0.0
     root = 1 / math.sqrt(variance)
     for i in range(SIZE):
@@ -67,21 +62,22 @@ def _whiten(s: State, residual: float, variance: float) -> float:
 
 
 @subkernel
-def apply_error(s: State) -> None:
+def apply_error(kalman: Kalman) -> None:
     """Move the estimate by the error that the measurements have found."""
-    turn_frame(s, vector_at(s.error, ATTITUDE))
+    turn_frame(kalman, vector_at(kalman.error, ATTITUDE))
     for i in range(VELOCITY, SIZE):
-        s.estimate[i] += s.error[i]
+        kalman.estimate[i] += kalman.error[i]
     for i in range(SIZE):
-        s.error[i] = 0.0
+        kalman.error[i] = 0.0
 
 
 @subkernel
-def turn_frame(s: State, turn: Vector) -> None:
+def turn_frame(kalman: Kalman, turn: Vector) -> None:
     """Turn the attitude by a rotation vector in ENU, with all that is expressed in ENU."""
-    store(s.enu_from_inertial, 0, unit(product(exp(turn), quaternion_at(s.enu_from_inertial, 0))))
+    turned = product(exponential(turn), quaternion(kalman.enu_from_inertial))
+    store(kalman.enu_from_inertial, normalised(turned))
     cos, sin = math.cos(turn[2]), math.sin(turn[2])
-    x, p = s.estimate, s.covariance
+    x, p = kalman.estimate, kalman.covariance
     for i in (ATTITUDE, VELOCITY, LOCAL_FIELD):
         j = i + 1
         x[i], x[j] = cos * x[i] - sin * x[j], sin * x[i] + cos * x[j]
@@ -93,28 +89,28 @@ def turn_frame(s: State, turn: Vector) -> None:
 
 
 @subkernel
-def forget(s: State, start: int, count: int, sigma: float) -> None:
+def forget(kalman: Kalman, start: int, count: int, sigma: float) -> None:
     """Make some parts of the estimate independent of the rest, with a new uncertainty."""
     for i in range(start, start + count):
         for j in range(SIZE):
-            s.covariance[i, j] = s.covariance[j, i] = 0.0
-        s.covariance[i, i] = sigma**2
+            kalman.covariance[i, j] = kalman.covariance[j, i] = 0.0
+        kalman.covariance[i, i] = sigma**2
 
 
 @subkernel
-def widen(s: State, start: int, count: int, variance: float) -> None:
+def widen(kalman: Kalman, start: int, count: int, variance: float) -> None:
     """Add process noise to some parts of the estimate."""
     for i in range(start, start + count):
-        s.covariance[i, i] += variance
+        kalman.covariance[i, i] += variance
 
 
 @subkernel
-def relax(s: State, start: int, count: int, lifetimes: float, sigma: float) -> None:
+def relax(kalman: Kalman, start: int, count: int, lifetimes: float, sigma: float) -> None:
     """Advance first-order Gauss-Markov parts by a share of their time constant."""
     kept = math.exp(-lifetimes)
     for i in range(start, start + count):
-        s.estimate[i] *= kept
+        kalman.estimate[i] *= kept
         for j in range(SIZE):
-            s.covariance[i, j] *= kept
-            s.covariance[j, i] *= kept
-    widen(s, start, count, sigma**2 * (1 - kept**2))
+            kalman.covariance[i, j] *= kept
+            kalman.covariance[j, i] *= kept
+        kalman.covariance[i, i] += sigma**2 * (1 - kept**2)

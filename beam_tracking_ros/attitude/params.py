@@ -10,10 +10,16 @@ class AttitudeParams(Params):
     """The defaults suit a consumer-grade MEMS part, in the hand or on a vehicle."""
 
     gyro_unit: str = param(
-        "rad/s", "What the driver's rates are in.", choices=("rad/s", "deg/s"), fixed=True
+        "rad/s",
+        "What the driver's rates are in. If they prove to be in deg/s, they are converted.",
+        choices=("rad/s", "deg/s"),
+        fixed=True,
     )
     accel_unit: str = param(
-        "m/s2", "What the driver's accelerations are in.", choices=("m/s2", "g"), fixed=True
+        "m/s2",
+        "What the driver's accelerations are in. If they prove to be in g, they are converted.",
+        choices=("m/s2", "g"),
+        fixed=True,
     )
     gyro_noise: float = param(
         2e-4,
@@ -52,8 +58,8 @@ class AttitudeParams(Params):
     )
     motion_time_s: float = param(
         1.0,
-        "For how long a velocity persists, when there is no odometry. Longer trusts the gyroscope "
-        "more for the tilt.",
+        "For how long a velocity persists, when there is no odometry or GNSS. Longer trusts the "
+        "gyroscope more for the tilt.",
         unit="s",
         low=0.01,
         high=100.0,
@@ -130,4 +136,15 @@ class AttitudeParams(Params):
         high=100.0,
         length=9,
         fixed=True,
+    )
+    mag_delay_s: float = param(
+        0.0,
+        "How long the magnetometer's readings lag the gyroscope's. Learning starts from this.",
+        unit="s",
+        low=-0.2,
+        high=0.2,
+        fixed=True,
+    )
+    use_gnss: bool = param(
+        True, "With no odometry, take out braking and cornering with the velocity between fixes."
     )

@@ -1,61 +1,68 @@
 """Whether the readings can be an IMU's in SI units, judged over a few seconds at a time."""
 
-from .algebra import norm, plus, quaternion_at, scaled, store, subkernel, turned, vector_at
-from .state import (
-    ACCEL_IMPLAUSIBLE,
-    ACCEL_IN_G,
-    GRAVITY,
-    GYRO_IMPLAUSIBLE,
-    IMPULSE,
-    NO_GRAVITY,
-    TILT_LOST,
-    TIME,
-    State,
-)
-from .strapdown import attitude_at, newest
+from ..core.rotations import rotated
+from .history import attitude_at, newest
+from .state import GRAVITY, Settings, State
 from .tilt import level
+from .vectors import ZERO, minus, norm, plus, quaternion, scaled, store, subkernel, vector
 
-_WINDOW_S = 3.0
-_MAX_LASTING_RATE = 15.0  # rad/s
+ONE_G = (0.85, 1.2)  # The mean size of readings in g, from a poor scale factor to a hard corner.
+
+_WINDOW_S = 3.0  # No vehicle falls, or pulls 3 g, for so long.
+_MAX_LASTING_RATE = 15.0  # rad/s: nor does it spin at 2.4 turns a second.
+_WEIGHTLESS_MEAN, _WEIGHTLESS_SIZE = GRAVITY / 3, 0.7 * GRAVITY  # The latter allows for shaking.
+_MAX_LASTING_ACCEL = 3 * GRAVITY
+# The shares of gravity that are left when a wrong gyroscope sweeps it through 130° and 190°.
+_SUSPECT_STEADINESS, _FAULTY_STEADINESS = 0.8, 0.6
+_LOST_COSINE = 0.7  # Of 45°, which would take a lasting 1 g sideways.
 
 
 @subkernel
-def check_readings(s: State) -> None:
+def check_readings(state: State, settings: Settings) -> None:
     """Close a window when it is full. While the gyroscope is at fault, go by gravity alone."""
-    s.window_s += s.block_s
-    s.window_size += norm(vector_at(s.accel_sum, 0))
-    s.window_turn += norm(vector_at(s.gyro_sum, 0))
-    store(s.window_accel, 0, plus(vector_at(s.window_accel, 0), vector_at(s.accel_sum, 0), 1.0))
-    if s.window_s >= _WINDOW_S:
-        _judge_window(s)
-        s.window_s = s.window_size = s.window_turn = 0.0
-        store(s.window_accel, 0, (0.0, 0.0, 0.0))
-        store(s.window_impulse, 0, vector_at(newest(s), IMPULSE))
-    if s.gyro_at_fault:
-        level(s, turned(attitude_at(s, newest(s), newest(s)[TIME]), vector_at(s.accel_sum, 0)))
+    window, block, now = state.plausibility.window, state.block, newest(state.history)
+    window.duration_s += block.duration_s
+    window.accel_size += norm(vector(block.accel))
+    window.turn_rad += norm(vector(block.gyro))
+    store(window.accel, plus(vector(window.accel), vector(block.accel), 1.0))
+    if window.duration_s >= _WINDOW_S:
+        _judge_window(state, settings)
+        window.duration_s = window.accel_size = window.turn_rad = 0.0
+        store(window.accel, ZERO)
+        store(window.first_impulse, vector(now.impulse))
+    if state.plausibility.is_gyro_at_fault:
+        attitude = attitude_at(state.kalman, now, now.time_s)
+        level(state, settings, rotated(attitude, vector(block.accel)))
 
 
 @subkernel
-def _judge_window(s: State) -> None:
+def _judge_window(state: State, settings: Settings) -> None:
     """In ENU the mean specific force is gravity, whatever the motion. Count how it is not."""
-    impulse = plus(vector_at(newest(s), IMPULSE), vector_at(s.window_impulse, 0), -1.0)
-    force = turned(quaternion_at(s.enu_from_inertial, 0), scaled(impulse, 1 / s.window_s))
-    in_enu, in_body = norm(force), norm(vector_at(s.window_accel, 0)) / s.window_s
-    size = s.window_size / s.window_s
+    verdict, window, counts = state.plausibility, state.plausibility.window, state.counts
+    impulse = minus(vector(newest(state.history).impulse), vector(window.first_impulse))
+    force = scaled(impulse, 1 / window.duration_s)
+    force = rotated(quaternion(state.kalman.enu_from_inertial), force)
+    in_enu, in_body = norm(force), norm(vector(window.accel)) / window.duration_s
+    size = window.accel_size / window.duration_s
     steadiness = in_enu / min(in_body, GRAVITY)  # A wrong gyroscope smears what stood still.
-    was_at_fault, s.gyro_at_fault, s.weightless = s.gyro_at_fault, False, False
-    if 0.85 < size < 1.2 and max(in_body, in_enu) > 0.85:
-        s.counts[ACCEL_IN_G] += 1
-    elif max(in_body, in_enu) < GRAVITY / 3 and size < 0.7 * GRAVITY:
-        s.counts[NO_GRAVITY] += 1
-        s.weightless = True
-    elif min(in_body, in_enu) > 3 * GRAVITY:
-        s.counts[ACCEL_IMPLAUSIBLE] += 1
-    elif steadiness < 0.8 or s.window_turn > _MAX_LASTING_RATE * s.window_s:
-        s.counts[GYRO_IMPLAUSIBLE] += 1
-        s.gyro_at_fault = steadiness < (0.8 if was_at_fault else 0.6)
-    elif force[2] < 0.7 * in_enu and not was_at_fault:
-        s.counts[TILT_LOST] += 1
-        level(s, force)
-        s.referenced = False
-    s.referenced &= s.gyro_at_fault == was_at_fault
+    is_spinning = window.turn_rad > _MAX_LASTING_RATE * window.duration_s
+    was_at_fault = verdict.is_gyro_at_fault
+    verdict.is_gyro_at_fault = verdict.is_gyro_too_fast = verdict.is_weightless = False
+    verdict.windows_judged += 1
+    if ONE_G[0] < size < ONE_G[1] and max(in_body, in_enu) > ONE_G[0]:
+        counts.accel_in_g += 1
+    elif max(in_body, in_enu) < _WEIGHTLESS_MEAN and size < _WEIGHTLESS_SIZE:
+        counts.no_gravity += 1
+        verdict.is_weightless = True
+    elif min(in_body, in_enu) > _MAX_LASTING_ACCEL:
+        counts.implausible_accel += 1
+    elif steadiness < _SUSPECT_STEADINESS or is_spinning:
+        counts.implausible_gyro += 1
+        limit = _SUSPECT_STEADINESS if was_at_fault else _FAULTY_STEADINESS
+        verdict.is_gyro_at_fault = steadiness < limit
+        verdict.is_gyro_too_fast = is_spinning
+    elif force[2] < _LOST_COSINE * in_enu and not was_at_fault:
+        counts.tilt_lost += 1
+        level(state, settings, force)
+        state.compass.is_referenced = False
+    state.compass.is_referenced &= verdict.is_gyro_at_fault == was_at_fault

@@ -1,149 +1,255 @@
-"""Everything that the filter remembers, as one record of fixed size that the kernels share."""
+"""The filter's state, and apart from it its settings. `layout.py` makes records of both.
+
+The inertial frame is the one in which the gyroscope is integrated. No correction touches it.
+Magnetic fields are in units of the first one seen, so the magnetometer's own unit does not matter.
+"""
 
 import math
-from typing import Any
+from typing import Annotated
 
-import numpy as np
-
-State = Any  # a record of STATE
+from ..core.types import Array
+from .layout import Quaternion4, Vector3
 
 GRAVITY = 9.80665
-UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of a uniform angle
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # That of a uniform angle.
 
 # Where each part starts in the estimate and its error. The errors of attitude and velocity are
 # right-invariant, R = exp(δθ) R̂ and v = exp(δθ) v̂ + δv, so that only the magnetometer sees yaw.
-ATTITUDE = 0  # about east, north and up; folded into `enu_from_inertial` at each correction
+ATTITUDE = 0  # About east, north and up; folded into `enu_from_inertial` at each correction.
 YAW = 2
-VELOCITY = 3  # east and north
+VELOCITY = 3  # East and north.
 GYRO_BIAS = 5
-GYRO_SCALE = 8  # K, row by row, in ω = (I + K)(reading - bias): scale and misalignment
+GYRO_SCALE = 8  # K, row by row, in ω = (I + K)(reading - bias): scale and misalignment.
 ACCEL_BIAS = 17
-FIELD = 20  # the Earth's, northward and upward, in units of `field_unit`
-LOCAL_FIELD = 22  # what the surroundings add, in ENU
-HARD_IRON = 25  # what the carrier adds, in the IMU's frame
-MAG_DELAY = 28  # seconds by which the magnetometer lags the gyroscope
+FIELD = 20  # The Earth's, northward and upward.
+LOCAL_FIELD = 22  # What the surroundings add, in ENU.
+HARD_IRON = 25  # What the carrier adds, in the IMU's frame.
+MAG_DELAY = 28  # Seconds by which the magnetometer lags the gyroscope.
 SIZE = 29
 MOVING = 5  # The parts before this one are integrals of the others.
 
-# The columns of a row of `history`.
-TIME, ORIENTATION, RATE, IMPULSE = 0, 1, 5, 8
-HISTORY_ROWS = 2048
+HISTORY_ROWS = 2048  # Two seconds at 1 kHz, which covers a late radar scan or fix.
+QUEUE_ROWS = 1024  # A second of the fastest magnetometer.
 
-# The columns of a row that waits in a queue, after its TIME.
-READING, VARIANCE = 1, 4
-QUEUE_ROWS = 1024
+# What holds the velocity, and through it the tilt. Changes come from GNSS, or from odometry that is
+# right but for its heading.
+PRIOR, ODOMETRY, CHANGES = range(3)
 
-# What `counts` counts.
-(
-    STALE_STAMP,
-    BAD_GYRO,
-    BAD_ACCEL,
-    BAD_MAG,
-    GAP,
-    MAG_UNTIMELY,
-    ODOMETRY_UNTIMELY,
-    ACCEL_IN_G,
-    NO_GRAVITY,
-    ACCEL_IMPLAUSIBLE,
-    GYRO_IMPLAUSIBLE,
-    TILT_LOST,
-    ODOMETRY_DISAGREES,
-    FIELD_REPLACED,
-    UNCALIBRATED,
-) = EVENTS = range(15)
 
-_QUEUE = np.dtype([("rows", float, (QUEUE_ROWS, 5)), ("length", np.int64)], align=True)
+class Tuning:
+    """The fields of `AttitudeParams` that the kernels read as they are."""
 
-# The fields of `AttitudeParams` that the kernels read as they are.
-SETTINGS = (
-    "gyro_noise",
-    "gyro_bias_sigma",
-    "gyro_bias_walk",
-    "gyro_scale_sigma",
-    "gyro_turn_noise",
-    "accel_bias_sigma",
-    "motion_time_s",
-    "odometry_sigma",
-    "max_gap_s",
-    "latency_s",
-    "mag_noise",
-    "local_field_sigma",
-    "local_field_time_s",
-    "mag_disturbance",
-    "mag_recovery_s",
-    "hard_iron_sigma",
-)
+    gyro_noise: float
+    gyro_bias_sigma: float
+    gyro_bias_walk: float
+    gyro_scale_sigma: float
+    gyro_turn_noise: float
+    accel_bias_sigma: float
+    motion_time_s: float
+    odometry_sigma: float
+    max_gap_s: float
+    latency_s: float
+    mag_noise: float
+    mag_delay_s: float
+    local_field_sigma: float
+    local_field_time_s: float
+    mag_disturbance: float
+    mag_recovery_s: float
+    hard_iron_sigma: float
+    hard_iron: Vector3
 
-STATE = np.dtype(
-    [
-        *((name, float) for name in SETTINGS),
-        ("declination", float),
-        ("hard_iron", float, 3),
-        ("imu_from_mag", float, 9),  # with the soft iron
-        ("imu_from_base", float, 4),
-        ("imu_in_base", float, 3),
-        # The Kalman filter.
-        ("estimate", float, SIZE),
-        ("covariance", float, (SIZE, SIZE)),
-        ("error", float, SIZE),  # found since the last correction was applied
-        ("jacobian", float, SIZE),  # of the next scalar measurement
-        ("gain", float, SIZE),
-        ("spared", float, SIZE),  # the part of the gain that is not applied
-        ("enu_from_inertial", float, 4),
-        # The strapdown integration, in a frame that only the gyroscope's errors turn.
-        ("history", float, (HISTORY_ROWS, 11)),
-        ("samples", np.int64),
-        ("first_row", np.int64),  # since the last gap
-        ("origin_ns", np.int64),
-        ("stamp_ns", np.int64),
-        # Sums over the block of samples since the last correction.
-        ("block_s", float),
-        ("transition", float, (MOVING, SIZE)),  # the first rows of Φ
-        ("gyro_sum", float, 3),
-        ("accel_sum", float, 3),
-        ("force_sum", float, 3),  # in ENU
-        ("turn_variance", float),
-        ("turning_s", float),
-        # Rest.
-        ("usual_gyro", float, 3),
-        ("usual_accel", float, 3),
-        ("gyro_scatter", float),
-        ("still_s", float),
-        ("at_rest", np.bool_),
-        # Tilt.
-        ("odometry", _QUEUE),
-        ("odometry_age_s", float),
-        ("odometry_misfit", float),
-        ("odometry_speed", float),
-        ("aided", np.bool_),
-        ("drift", float, 2),  # the velocity, low-passed
-        ("agitation", float),
-        ("travel", float),  # the recent peak of the drift's square, less its variance
-        # Heading.
-        ("mag", _QUEUE),
-        ("mag_jacobian", float, (3, SIZE)),
-        ("field_unit", float),
-        ("field_misfit", float),
-        ("field_trust_s", float),
-        ("mag_time_s", float),
-        ("referenced", np.bool_),
-        ("disturbed", np.bool_),
-        ("calibrated", float),  # the chance that the hard iron is about zero
-        ("yaw_offset", float),  # of the output from the estimate
-        ("yaw_covariance", float, 3),  # the output's last row
-        ("rival_s", float),
-        ("rival_means", float, (4, 3)),
-        ("rival_moments", float, (4, 4)),
-        ("rival_products", float, (4, 4)),  # the moments about zero
-        # Sums over the window in which the readings' plausibility is judged.
-        ("window_s", float),
-        ("window_accel", float, 3),
-        ("window_impulse", float, 3),  # at its start
-        ("window_size", float),
-        ("window_turn", float),
-        ("gyro_at_fault", np.bool_),
-        ("weightless", np.bool_),
-        ("counts", np.int64, len(EVENTS)),
-    ],
-    align=True,
-)
+
+class Settings(Tuning):
+    """The parameters and the mountings. No kernel changes them."""
+
+    declination: float
+    imu_from_mag: Annotated[Array, 9]  # Row by row, with the soft iron.
+    imu_from_base: Quaternion4
+    imu_in_base: Vector3
+
+
+class Kalman:
+    estimate: Annotated[Array, SIZE]
+    covariance: Annotated[Array, SIZE, SIZE]
+    enu_from_inertial: Quaternion4
+    error: Annotated[Array, SIZE]  # What has been found since the last correction was applied.
+    jacobian: Annotated[Array, SIZE]  # Of the next scalar measurement.
+    gain: Annotated[Array, SIZE]
+    withheld_gain: Annotated[Array, SIZE]
+
+
+class Sample:
+    """The integration up to one IMU sample."""
+
+    time_s: float
+    inertial_from_imu: Quaternion4
+    rate: Vector3  # Corrected, in the IMU's frame.
+    impulse: Vector3  # The integral of the specific force, in the inertial frame.
+
+
+class History:
+    """A ring of the latest samples. Times are seconds since `origin_ns`."""
+
+    samples: Annotated[list[Sample], HISTORY_ROWS]
+    count: int
+    first_since_gap: int
+    origin_ns: int
+    stamp_ns: int
+
+
+class Block:
+    """Integrals over the samples since the last correction."""
+
+    duration_s: float
+    transition: Annotated[Array, MOVING, SIZE]  # The first rows of Φ.
+    gyro: Vector3
+    accel: Vector3
+    force_in_enu: Vector3
+    turn_variance: float
+    turning_s: float
+
+
+class Reading:
+    time_s: float
+    value: Vector3
+    variance: float
+
+
+class Queue:
+    """Readings that wait for the IMU to reach their stamps."""
+
+    readings: Annotated[list[Reading], QUEUE_ROWS]
+    length: int
+
+
+class Rest:
+    usual_gyro: Vector3
+    usual_accel: Vector3
+    gyro_scatter: float
+    still_s: float
+    is_at_rest: bool
+
+
+class VelocityChange:
+    """What two successive spans say of the velocity. `velocity_changes.py` makes it."""
+
+    is_waiting: bool
+    is_moving: bool
+    follows_on: bool  # False for the first span, which has none before it.
+    time_s: float  # The middle of the later span.
+    impulse: Vector3  # The IMU's mean over the later span.
+    change: Vector3  # Of the mean velocity from one span to the next, in the inertial frame.
+    change_variance: float
+    trust: float  # From 0 to 1: how surely a residual is the filter's fault, not the source's.
+    variance: float  # Of a span's mean velocity.
+
+
+class Aiding:
+    """The source of velocity, and how well it has lately fitted."""
+
+    source: int
+    odometry: Queue
+    change: VelocityChange
+    age_s: float
+    is_moving: bool
+    misfit: float  # The mean square of the residual, in m²/s².
+    normalised_misfit: float
+    mean_residual: Vector3  # In sigmas.
+    tilt_noise: float  # In rad²/s: what the gyroscope has lately erred beyond its model.
+
+
+class Motion:
+    """How the IMU has lately moved, which weighs the prior of zero velocity."""
+
+    start_s: float  # When the velocity was last started.
+    slow_velocity: Annotated[Array, 2]
+    noise_density: float  # What the motion adds to the prior's, in m²/s.
+    travel_power: float  # The recent peak of the slow velocity's square, less its variance.
+
+
+class FieldChange:
+    """Running moments of four vectors in ENU: the IMU's three axes, and the field's residual."""
+
+    duration_s: float
+    means: Annotated[Array, 4, 3]
+    moments: Annotated[Array, 4, 4]  # About the means.
+    products: Annotated[Array, 4, 4]  # About zero.
+
+
+class TurnMoments:
+    """Weighted sums of products of 1, the reading, and the IMU's three axes."""
+
+    sums: Annotated[Array, 4, 13]  # The rows of the first four terms.
+    terms: Annotated[Array, 13]
+    turned_rad: float
+    last_reading: Vector3
+    unchanged_rad: float  # The turn since the reading last changed.
+
+
+class Compass:
+    readings: Queue
+    jacobian: Annotated[Array, 3, SIZE]
+    unit: float
+    time_s: float
+    is_refused: bool
+    is_referenced: bool
+    is_disturbed: bool
+    misfit: float  # The recent peak of the residual's square, less what is expected of it.
+    normalised_misfit: float
+    trust_s: float  # For how long the known field would be defended against another.
+    change: FieldChange
+    turns: TurnMoments
+    is_iron_new: bool  # It came during the run, so no calibration would have known of it.
+    calibrated_chance: float  # That the hard iron is about zero.
+    yaw_offset: float  # Of the output from the estimate.
+    yaw_covariance: Vector3  # The output's last row.
+
+
+class Window:
+    """Integrals over the few seconds in which the readings' plausibility is judged."""
+
+    duration_s: float
+    accel: Vector3
+    accel_size: float
+    turn_rad: float
+    first_impulse: Vector3
+
+
+class Plausibility:
+    """The verdict on the last window."""
+
+    window: Window
+    windows_judged: int
+    is_gyro_at_fault: bool
+    is_gyro_too_fast: bool  # It reports a spin that no vehicle keeps up.
+    is_weightless: bool
+
+
+class Counts:
+    """Events since they were last reported."""
+
+    stale_stamp: int
+    bad_gyro: int
+    bad_accel: int
+    bad_mag: int
+    gap: int
+    untimely_mag: int
+    untimely_odometry: int
+    accel_in_g: int
+    no_gravity: int
+    implausible_accel: int
+    implausible_gyro: int
+    tilt_lost: int
+    field_replaced: int
+
+
+class State:
+    kalman: Kalman
+    history: History
+    block: Block
+    rest: Rest
+    aiding: Aiding
+    motion: Motion
+    compass: Compass
+    plausibility: Plausibility
+    counts: Counts

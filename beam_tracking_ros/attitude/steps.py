@@ -4,240 +4,264 @@ numba keys its cache on this file alone: clear it after changing a module that t
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.rotations import Quaternion, Vector, exponential, product, rotated
 from ..core.types import NS_PER_S, Array, kernel
-from .algebra import (
-    Vector,
-    exp,
-    norm,
-    plus,
-    product,
-    quaternion_at,
-    scaled,
-    store,
-    subkernel,
-    transformed,
-    turned,
-    vector_at,
-)
-from .heading import observe_field
+from .heading import MAG_DELAY_SIGMA_S, observe_field
+from .history import append, attitude_at, inertial_at, newest, push, row_at
 from .iron_prior import weigh_iron
 from .kalman import apply_error, forget, turn_frame, widen
 from .plausibility import check_readings
-from .queues import push
 from .rest import detect_rest, observe_bias
 from .state import (
     ACCEL_BIAS,
     ATTITUDE,
-    BAD_ACCEL,
-    BAD_GYRO,
-    BAD_MAG,
-    GAP,
     GRAVITY,
     GYRO_BIAS,
     GYRO_SCALE,
     HARD_IRON,
-    IMPULSE,
+    HISTORY_ROWS,
     MAG_DELAY,
-    MAG_UNTIMELY,
-    ODOMETRY_UNTIMELY,
-    ORIENTATION,
-    RATE,
-    STALE_STAMP,
-    TIME,
     UNKNOWN_YAW_VARIANCE,
     YAW,
+    Settings,
     State,
 )
-from .strapdown import (
-    age_calibration,
-    attitude_at,
-    integrate,
-    newest,
-    predict,
-    record,
-    start_block,
-    true_rate,
+from .strapdown import age_calibration, corrected_rate, integrate, predict, start_block
+from .tilt import covariance_factor, level, observe_velocity, restart_velocity
+from .vectors import (
+    NO_TURN,
+    X_AXIS,
+    ZERO,
+    cross,
+    minus,
+    norm,
+    plus,
+    quaternion,
+    scaled,
+    store,
+    subkernel,
+    transformed,
+    vector,
+    vector_at,
 )
-from .tilt import level, observe_velocity, restart_velocity, understatement
 
-# An output row: the orientation, the corrected rate, and the orientation's covariance row by row.
-OUT_ORIENTATION, OUT_RATE, OUT_COVARIANCE = slice(0, 4), slice(4, 7), slice(7, 16)
-OUT_SIZE = 16
+MAX_RATE = 100.0  # rad/s: beyond the range of any MEMS gyroscope.
 
-_BLOCK_S = 0.0995  # just under 0.1, so that rounding does not add a sample to the block
-_MAX_RATE = 100.0  # rad/s
-_MAX_ACCEL = 1e5  # m/s²
-_MAG_DELAY_SIGMA_S = 0.02
-_GAP_RATE = 0.3  # rad/s: how fast the IMU may have turned unseen
+_BLOCK_S = 0.0995  # Just under 0.1, so that rounding does not add a sample to the block.
+_MAX_ACCEL = 1e5  # m/s²: beyond any accelerometer's range, even in mg.
+_FIELD_RANGE = (1e-30, 1e30)  # In any unit; the squares must stay finite.
+_UNSEEN_RATE = 0.3  # rad/s: how fast a vehicle may have turned while the gyroscope was silent.
+_MAX_GAP_SIGMA = 0.5  # rad: beyond this, the heading is taken afresh.
+_MAX_UNSEEN_SIGMA = 2.0  # rad: about that of a uniform angle.
+_MAX_AGEING_S = 3600.0  # After an hour the biases are about as uncertain as at the start.
+_MOVED_COSINE = 0.85  # Of 32°: more than a manoeuvre explains, so the IMU was moved in the gap.
+_KNOWN_VARIANCE = 1.0  # rad²: to readers of `imu/data`, an angle with more is unknown.
 
 
 @subkernel
-def _correct(s: State) -> None:
+def _correct(state: State, settings: Settings) -> None:
     """Close a block of samples: predict the covariance, then fuse what each sensor has to say."""
-    predict(s)
-    detect_rest(s)
-    if s.at_rest:
-        observe_bias(s)
-    observe_velocity(s)
-    apply_error(s)
-    check_readings(s)
-    _correct_heading(s)
-    start_block(s)
+    predict(state.kalman, state.block, settings)
+    detect_rest(state)
+    if state.rest.is_at_rest:
+        observe_bias(state)
+    observe_velocity(state, settings)
+    apply_error(state.kalman)
+    check_readings(state, settings)
 
 
 @subkernel
-def _correct_heading(s: State) -> None:
-    observe_field(s)
-    apply_error(s)
-    weigh_iron(s)
-
-
-@subkernel
-def _step(
-    s: State, stamp_ns: int, gyro: Vector, accel: Vector, variance: float, out: Array
-) -> bool:
-    if s.samples and stamp_ns <= s.stamp_ns:
-        s.counts[STALE_STAMP] += 1
-        return False
-    has_gyro = norm(gyro) < _MAX_RATE and variance < _MAX_RATE**2
-    has_accel = 0 < norm(accel) < _MAX_ACCEL
-    s.counts[BAD_GYRO] += not has_gyro
-    s.counts[BAD_ACCEL] += not has_accel
-    if s.samples == 0:
-        if not (has_gyro and has_accel):
-            return False
-        _start(s, stamp_ns, gyro, accel)
-    elif has_gyro:
-        time_s = _time_of(s, stamp_ns)
-        accel = accel if has_accel else _gravity_alone(s)
-        if time_s - newest(s)[TIME] > s.max_gap_s:
-            _skip_gap(s, time_s, gyro, accel)
-        else:
-            integrate(s, time_s, gyro, accel, variance)
-    s.stamp_ns = stamp_ns
-    if s.block_s >= _BLOCK_S:
-        _correct(s)
-    elif s.block_s == 0:  # At the start, or after a gap: do not wait for the block to end.
-        _correct_heading(s)
-    _write(s, has_gyro, out)
-    return True
-
-
-@subkernel
-def _time_of(s: State, stamp_ns: int) -> float:
-    """Seconds since the first stamp seen, which a float holds to well under a microsecond."""
-    if s.samples + s.mag.length + s.odometry.length == 0:
-        s.origin_ns = stamp_ns
-    return (stamp_ns - s.origin_ns) / NS_PER_S
-
-
-@subkernel
-def _start(s: State, stamp_ns: int, gyro: Vector, accel: Vector) -> None:
-    """Level by the first acceleration, with the vehicle's yaw at zero."""
-    record(s, _time_of(s, stamp_ns), (0.0, 0.0, 0.0, 1.0), gyro, (0.0, 0.0, 0.0))
-    store(s.enu_from_inertial, 0, (0.0, 0.0, 0.0, 1.0))
-    store(s.usual_gyro, 0, gyro)
-    store(s.usual_accel, 0, accel)
-    forget(s, GYRO_BIAS, 3, s.gyro_bias_sigma)
-    forget(s, GYRO_SCALE, 9, s.gyro_scale_sigma)
-    forget(s, ACCEL_BIAS, 3, s.accel_bias_sigma)
-    forget(s, HARD_IRON, 3, s.hard_iron_sigma)
-    forget(s, MAG_DELAY, 1, _MAG_DELAY_SIGMA_S)
-    start_block(s)
-    level(s, accel)
-    base = product(quaternion_at(s.enu_from_inertial, 0), quaternion_at(s.imu_from_base, 0))
-    forward = turned(base, (1.0, 0.0, 0.0))
-    turn_frame(s, (0.0, 0.0, -math.atan2(forward[1], forward[0])))
-
-
-@subkernel
-def _gravity_alone(s: State) -> Vector:
-    """What the accelerometer would read if the velocity held."""
-    x, y, z, w = attitude_at(s, newest(s), newest(s)[TIME])
-    return plus(turned((x, y, z, -w), (0.0, 0.0, GRAVITY)), vector_at(s.estimate, ACCEL_BIAS), 1.0)
-
-
-@subkernel
-def _skip_gap(s: State, time_s: float, gyro: Vector, accel: Vector) -> None:
-    """Hold the attitude over a gap, and widen its covariance by what may have happened."""
-    last = newest(s)
-    gap_s = time_s - last[TIME]
-    s.counts[GAP] += 1
-    s.first_row = s.samples
-    record(
-        s, time_s, quaternion_at(last, ORIENTATION), true_rate(s, gyro), vector_at(last, IMPULSE)
-    )
-    start_block(s)
-    age_calibration(s, min(gap_s, 3600.0))
-    widen(s, ATTITUDE, 3, min(_GAP_RATE * gap_s, 0.5) ** 2)
-    restart_velocity(s)
-    up = turned(attitude_at(s, newest(s), time_s), accel)
-    if up[2] < 0.85 * norm(up):
-        level(s, up)
-    s.referenced &= _GAP_RATE * gap_s < 0.5
-    s.at_rest, s.still_s = False, 0.0
-
-
-@subkernel
-def _write(s: State, has_gyro: bool, out: Array) -> None:
-    row = newest(s)
-    attitude = attitude_at(s, row, row[TIME] + s.latency_s)
-    store(out, 0, product(exp((0.0, 0.0, s.yaw_offset)), attitude))
-    store(out, 4, scaled(vector_at(row, RATE), 1.0 if has_gyro else math.nan))
-    p, factor = s.covariance, understatement(s)
-    unseen = min(_GAP_RATE * (_time_of(s, s.stamp_ns) - row[TIME]), 2.0) ** 2
-    if s.weightless or s.gyro_at_fault:
-        unseen = 1.0
-    yaw = plus((0.0, 0.0, unseen), vector_at(s.yaw_covariance, 0), factor)
-    if not (s.referenced and yaw[YAW] < 1.0):
-        yaw = (0.0, 0.0, UNKNOWN_YAW_VARIANCE)
-    store(out, 7, (factor * p[0, 0] + unseen, factor * p[0, 1], yaw[0]))
-    store(out, 10, (factor * p[1, 0], factor * p[1, 1] + unseen, yaw[1]))
-    store(out, 13, yaw)
-
-
-@subkernel
-def _queue_field(s: State, stamp_ns: int, reading: Vector) -> None:
-    field = transformed(s.imu_from_mag, 0, plus(reading, vector_at(s.hard_iron, 0), -1.0))
-    if not (norm(reading) > 0 and 1e-30 < norm(field) < 1e30):
-        s.counts[BAD_MAG] += 1
-    elif not push(s.mag, _time_of(s, stamp_ns), field, 0.0):
-        s.counts[MAG_UNTIMELY] += 1
+def _correct_heading(state: State, settings: Settings) -> None:
+    observe_field(state, settings)
+    apply_error(state.kalman)
+    weigh_iron(state, settings)
 
 
 @kernel
 def add_imu(
-    states: Any, stamp_ns: int, gyro: Vector, accel: Vector, gyro_variance: float, out: Array
+    states: Sequence[State],
+    all_settings: Sequence[Settings],
+    stamp_ns: int,
+    gyro: Vector,
+    accel: Vector,
+    gyro_variance: float,
+    orientation: Array,
+    covariance: Array,
 ) -> bool:
-    """Take one IMU sample; return whether `out` was filled."""
-    return _step(states[0], stamp_ns, gyro, accel, gyro_variance, out)
+    """Take one IMU sample; return whether `orientation` and `covariance` were filled."""
+    state, settings = states[0], all_settings[0]
+    history, block = state.history, state.block
+    if history.count and stamp_ns <= history.stamp_ns:
+        state.counts.stale_stamp += 1
+        return False
+    has_gyro = norm(gyro) < MAX_RATE and gyro_variance < MAX_RATE**2
+    has_accel = 0 < norm(accel) < _MAX_ACCEL
+    state.counts.bad_gyro += not has_gyro
+    state.counts.bad_accel += not has_accel
+    if history.count == 0 and not (has_gyro and has_accel):
+        return False
+    time_s = _time_of(state, stamp_ns)
+    if history.count == 0:
+        _start(state, settings, time_s, gyro, accel)
+    elif has_gyro:
+        accel = accel if has_accel else _gravity_alone(state)
+        if time_s - newest(history).time_s > settings.max_gap_s:
+            _skip_gap(state, settings, time_s, gyro, accel)
+        else:
+            integrate(state, settings, time_s, gyro, accel, gyro_variance)
+    history.stamp_ns = stamp_ns
+
+    is_block_full = block.duration_s >= _BLOCK_S
+    if is_block_full:
+        _correct(state, settings)
+    # At the start, or after a gap, the heading does not wait for the block to end.
+    if is_block_full or block.duration_s == 0:
+        _correct_heading(state, settings)
+        start_block(block)
+    _write(state, settings, time_s, orientation, covariance)
+    return True
+
+
+@subkernel
+def _time_of(state: State, stamp_ns: int) -> float:
+    """Seconds since the first stamp seen, which a float holds to well under a microsecond."""
+    if state.history.count + state.compass.readings.length + state.aiding.odometry.length == 0:
+        state.history.origin_ns = stamp_ns
+    return (stamp_ns - state.history.origin_ns) / NS_PER_S
+
+
+@subkernel
+def _start(state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector) -> None:
+    """Level by the first acceleration, with the vehicle's yaw at zero."""
+    kalman = state.kalman
+    append(state.history, time_s, NO_TURN, gyro, ZERO)
+    store(kalman.enu_from_inertial, NO_TURN)
+    store(state.rest.usual_gyro, gyro)
+    store(state.rest.usual_accel, accel)
+    kalman.estimate[MAG_DELAY] = settings.mag_delay_s
+    forget(kalman, GYRO_BIAS, 3, settings.gyro_bias_sigma)
+    forget(kalman, GYRO_SCALE, 9, settings.gyro_scale_sigma)
+    forget(kalman, ACCEL_BIAS, 3, settings.accel_bias_sigma)
+    forget(kalman, HARD_IRON, 3, settings.hard_iron_sigma)
+    forget(kalman, MAG_DELAY, 1, MAG_DELAY_SIGMA_S)
+    level(state, settings, accel)
+    base = product(quaternion(kalman.enu_from_inertial), quaternion(settings.imu_from_base))
+    forward = rotated(base, X_AXIS)
+    turn_frame(kalman, (0.0, 0.0, -math.atan2(forward[1], forward[0])))
+
+
+@subkernel
+def _gravity_alone(state: State) -> Vector:
+    """What the accelerometer would read if the velocity held."""
+    last = newest(state.history)
+    x, y, z, w = attitude_at(state.kalman, last, last.time_s)
+    gravity = rotated((x, y, z, -w), (0.0, 0.0, GRAVITY))
+    return plus(gravity, vector_at(state.kalman.estimate, ACCEL_BIAS), 1.0)
+
+
+@subkernel
+def _skip_gap(state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector) -> None:
+    """Hold the attitude over a gap, and widen its covariance by what may have happened."""
+    kalman, history, last = state.kalman, state.history, newest(state.history)
+    gap_s, held = time_s - last.time_s, quaternion(last.inertial_from_imu)
+    state.counts.gap += 1
+    history.first_since_gap = history.count
+    append(history, time_s, held, corrected_rate(kalman, gyro), vector(last.impulse))
+    start_block(state.block)
+    age_calibration(kalman, settings, min(gap_s, _MAX_AGEING_S))
+    widen(kalman, ATTITUDE, 3, min(_UNSEEN_RATE * gap_s, _MAX_GAP_SIGMA) ** 2)
+    restart_velocity(state, settings)
+    up = rotated(product(quaternion(kalman.enu_from_inertial), held), accel)
+    if up[2] < _MOVED_COSINE * norm(up):
+        level(state, settings, up)
+    state.compass.is_referenced &= _UNSEEN_RATE * gap_s < _MAX_GAP_SIGMA
+    state.rest.is_at_rest, state.rest.still_s = False, 0.0
+
+
+@subkernel
+def _write(
+    state: State, settings: Settings, time_s: float, orientation: Array, covariance: Array
+) -> None:
+    compass, last = state.compass, newest(state.history)
+    attitude = attitude_at(state.kalman, last, last.time_s + settings.latency_s)
+    store(orientation, product(exponential((0.0, 0.0, compass.yaw_offset)), attitude))
+
+    factor = covariance_factor(state.motion, settings)
+    unseen = min(_UNSEEN_RATE * (time_s - last.time_s), _MAX_UNSEEN_SIGMA) ** 2
+    if state.plausibility.is_weightless or state.plausibility.is_gyro_at_fault:
+        unseen = _KNOWN_VARIANCE
+    yaw_row = plus((0.0, 0.0, unseen), vector(compass.yaw_covariance), factor)
+    if not (compass.is_referenced and yaw_row[YAW] < _KNOWN_VARIANCE):
+        yaw_row = (0.0, 0.0, UNKNOWN_YAW_VARIANCE)
+    for i in range(3):
+        for j in range(3):
+            tilt = factor * state.kalman.covariance[i, j] + (unseen if i == j else 0.0)
+            covariance[i, j] = yaw_row[min(i, j)] if max(i, j) == YAW else tilt
 
 
 @kernel
-def add_field(states: Any, stamp_ns: int, reading: Vector) -> None:
-    _queue_field(states[0], stamp_ns, reading)
+def add_field(
+    states: Sequence[State], all_settings: Sequence[Settings], stamp_ns: int, reading: Vector
+) -> None:
+    state, settings = states[0], all_settings[0]
+    field = transformed(settings.imu_from_mag, 0, minus(reading, vector(settings.hard_iron)))
+    if not (norm(reading) > 0 and _FIELD_RANGE[0] < norm(field) < _FIELD_RANGE[1]):
+        state.counts.bad_mag += 1
+    elif not push(state.compass.readings, _time_of(state, stamp_ns), field, 0.0):
+        state.counts.untimely_mag += 1
 
 
 @kernel
-def add_velocity(states: Any, stamp_ns: int, velocity: Vector, variance: float) -> None:
-    s = states[0]
-    if not push(s.odometry, _time_of(s, stamp_ns), velocity, variance):
-        s.counts[ODOMETRY_UNTIMELY] += 1
+def add_velocity(states: Sequence[State], stamp_ns: int, velocity: Vector, variance: float) -> None:
+    state = states[0]
+    if not push(state.aiding.odometry, _time_of(state, stamp_ns), velocity, variance):
+        state.counts.untimely_odometry += 1
+
+
+@kernel
+def look_back(states: Sequence[State], stamp_ns: int, lever: Vector) -> tuple[Vector, Quaternion]:
+    """The impulse of a point that is fixed to the IMU, and the IMU's orientation, at a stamp.
+
+    Both are in the inertial frame. The impulse is NaN for a stamp that is forgotten.
+    """
+    history = states[0].history
+    time_s = (stamp_ns - history.origin_ns) / NS_PER_S
+    row = row_at(history, time_s) if history.count else -1
+    if row < 0:
+        return scaled(X_AXIS, math.nan), NO_TURN
+    then, before = history.samples[row], history.samples[(row - 1) % HISTORY_ROWS]
+    impulse, orientation = vector(then.impulse), inertial_at(then, time_s)
+    if before.time_s < time_s < then.time_s:
+        share = (then.time_s - time_s) / (then.time_s - before.time_s)
+        impulse = plus(impulse, minus(vector(before.impulse), impulse), share)
+    return plus(impulse, rotated(orientation, cross(vector(then.rate), lever)), 1.0), orientation
 
 
 @kernel
 def add_batch(
-    states: Any, imu_ns: Any, gyro: Array, accel: Array, mag_ns: Any, field: Array, out: Array
+    states: Sequence[State],
+    all_settings: Sequence[Settings],
+    imu: tuple[NDArray[np.int64], Array, Array],
+    mag: tuple[NDArray[np.int64], Array],
+    out: tuple[Array, Array, Array],
 ) -> None:
     """Take the samples in order of stamp, a magnetometer's before an IMU's with the same."""
+    (imu_ns, gyro, accel), (mag_ns, field), (orientations, rates, covariances) = imu, mag, out
     waiting = 0
     for index in range(len(imu_ns)):
         while waiting < len(mag_ns) and mag_ns[waiting] <= imu_ns[index]:
-            add_field(states, mag_ns[waiting], vector_at(field[waiting], 0))
+            add_field(states, all_settings, mag_ns[waiting], vector(field[waiting]))
             waiting += 1
-        rate, force = vector_at(gyro[index], 0), vector_at(accel[index], 0)
-        add_imu(states, imu_ns[index], rate, force, 0.0, out[index])
+        rate, force = vector(gyro[index]), vector(accel[index])
+        orientation, covariance = orientations[index], covariances[index]
+        count = states[0].history.count
+        add_imu(states, all_settings, imu_ns[index], rate, force, 0.0, orientation, covariance)
+        if states[0].history.count > count:
+            store(rates[index], vector(newest(states[0].history).rate))
     for index in range(waiting, len(mag_ns)):
-        add_field(states, mag_ns[index], vector_at(field[index], 0))
+        add_field(states, all_settings, mag_ns[index], vector(field[index]))

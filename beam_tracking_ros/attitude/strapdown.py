@@ -1,30 +1,8 @@
-"""Prediction: integrate each sample, and carry the covariance over a block of them.
-
-The gyroscope is integrated in a nearly inertial frame that no correction touches. Its history,
-turned by today's `enu_from_inertial`, is therefore the best estimate of the recent past, against
-which a late measurement is compared at its own stamp.
-"""
+"""Prediction: integrate each sample, and carry the covariance over a block of them."""
 
 from ..core.kalman import transform
-from ..core.types import Array
-from .algebra import (
-    Quaternion,
-    Vector,
-    axes_of,
-    cross,
-    dot,
-    exp,
-    plus,
-    product,
-    quaternion_at,
-    scaled,
-    store,
-    subkernel,
-    transformed,
-    turned,
-    unit,
-    vector_at,
-)
+from ..core.rotations import Vector, exponential, normalised, product, rotated
+from .history import append, newest
 from .kalman import relax, widen
 from .state import (
     ACCEL_BIAS,
@@ -32,133 +10,116 @@ from .state import (
     GRAVITY,
     GYRO_BIAS,
     GYRO_SCALE,
-    HISTORY_ROWS,
-    IMPULSE,
     MOVING,
-    ORIENTATION,
-    RATE,
     SIZE,
-    TIME,
     VELOCITY,
     YAW,
+    Block,
+    Kalman,
+    Settings,
     State,
 )
+from .vectors import (
+    axes_of,
+    cross,
+    dot,
+    minus,
+    plus,
+    quaternion,
+    scaled,
+    subkernel,
+    transformed,
+    vector,
+    vector_at,
+)
 
-_BRISK_RATE = 0.7  # rad/s: at this rate, half of the noise of turning applies
-_TURN_BIAS_WALK = 1e-4  # rad/s/√s
-_ACCEL_NOISE = 0.004  # m/s²/√Hz
-_ACCEL_BIAS_TIME_S = 3000.0
-_SCALE_WALK = 1e-5  # 1/√s
-
-
-@subkernel
-def newest(s: State) -> Array:
-    """The last sample's row of the history."""
-    return s.history[(s.samples - 1) % HISTORY_ROWS]
-
-
-@subkernel
-def row_at(s: State, time_s: float) -> int:
-    """The row of the history whose step holds a time, or the last; -1 if it is forgotten."""
-    index, oldest = s.samples - 1, max(s.first_row, s.samples - HISTORY_ROWS)
-    if time_s < s.history[oldest % HISTORY_ROWS, TIME] - 0.1:
-        return -1
-    while index > oldest and s.history[(index - 1) % HISTORY_ROWS, TIME] >= time_s:
-        index -= 1
-    return index % HISTORY_ROWS
+# In rad/s. Half of `gyro_turn_noise` applies at this rate, which a hand exceeds and a car does not.
+_BRISK_RATE = 0.7
+_TURN_BIAS_WALK = 1e-4  # rad/s/√s: in brisk motion a MEMS gyroscope's bias also follows the load.
+_VIBRATION_PERIOD_S = 0.12  # Wheels hop at about 8 Hz and above.
+_ACCEL_NOISE = 0.004  # m/s²/√Hz: 400 µg/√Hz, the upper end of consumer-grade parts.
+_ACCEL_BIAS_TIME_S = 3000.0  # The bias follows the temperature, over about an hour.
+_SCALE_WALK = 1e-5  # 1/√s: 0.06 % in that hour.
 
 
 @subkernel
-def attitude_at(s: State, row: Array, time_s: float) -> Quaternion:
-    """The IMU's orientation in ENU at a time near that of a row of the history."""
-    onward = exp(scaled(vector_at(row, RATE), time_s - row[TIME]))
-    inertial = product(quaternion_at(row, ORIENTATION), onward)
-    return product(quaternion_at(s.enu_from_inertial, 0), inertial)
+def corrected_rate(kalman: Kalman, gyro: Vector) -> Vector:
+    unbiased = minus(gyro, vector_at(kalman.estimate, GYRO_BIAS))
+    return plus(unbiased, transformed(kalman.estimate, GYRO_SCALE, unbiased), 1.0)
 
 
 @subkernel
-def true_rate(s: State, gyro: Vector) -> Vector:
-    unbiased = plus(gyro, vector_at(s.estimate, GYRO_BIAS), -1.0)
-    return plus(unbiased, transformed(s.estimate, GYRO_SCALE, unbiased), 1.0)
+def integrate(
+    state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector, variance: float
+) -> None:
+    """Advance to a sample, taken as the mean over the step that it ends.
 
+    `variance` is the one that the message states for the gyroscope. Samples that are too slow for
+    a vehicle's vibration alias it, and their scatter is then noise as well.
+    """
+    kalman, block, last = state.kalman, state.block, newest(state.history)
+    step_s = time_s - last.time_s
+    rate = corrected_rate(kalman, gyro)
+    coning = cross(vector(last.rate), rate)
+    half_turn = exponential(scaled(plus(rate, coning, step_s / 12), step_s / 2))
+    midway = product(quaternion(last.inertial_from_imu), half_turn)
+    force = rotated(midway, minus(accel, vector_at(kalman.estimate, ACCEL_BIAS)))
+    impulse = plus(vector(last.impulse), force, step_s)
+    append(state.history, time_s, normalised(product(midway, half_turn)), rate, impulse)
 
-@subkernel
-def record(s: State, time_s: float, inertial: Quaternion, rate: Vector, impulse: Vector) -> None:
-    s.samples += 1
-    row = newest(s)
-    row[TIME] = time_s
-    store(row, ORIENTATION, inertial)
-    store(row, RATE, rate)
-    store(row, IMPULSE, impulse)
-
-
-@subkernel
-def integrate(s: State, time_s: float, gyro: Vector, accel: Vector, gyro_variance: float) -> None:
-    """Advance to a sample, taken as the mean over the step that it ends."""
-    last = newest(s)
-    step_s = time_s - last[TIME]
-    rate = true_rate(s, gyro)
-    coning = cross(vector_at(last, RATE), rate)
-    half_turn = exp(scaled(plus(rate, coning, step_s / 12), step_s / 2))
-    midway = product(quaternion_at(last, ORIENTATION), half_turn)
-    force = turned(midway, plus(accel, vector_at(s.estimate, ACCEL_BIAS), -1.0))
-    impulse = plus(vector_at(last, IMPULSE), force, step_s)
-    record(s, time_s, unit(product(midway, half_turn)), rate, impulse)
-
-    enu_from_inertial = quaternion_at(s.enu_from_inertial, 0)
-    force, axes = turned(enu_from_inertial, force), axes_of(product(enu_from_inertial, midway))
-    s.block_s += step_s
-    s.turn_variance += max(s.gyro_noise**2, gyro_variance * step_s) * step_s
-    s.turning_s += step_s * dot(rate, rate) / (dot(rate, rate) + _BRISK_RATE**2)
+    enu_from_inertial = quaternion(kalman.enu_from_inertial)
+    force, axes = rotated(enu_from_inertial, force), axes_of(product(enu_from_inertial, midway))
+    block.duration_s += step_s
+    jitter = minus(rate, vector(last.rate))
+    aliased_share = 1 / (1 + (_VIBRATION_PERIOD_S / (2 * step_s)) ** 8)
+    variance = max(variance, aliased_share * dot(jitter, jitter) / 6)
+    block.turn_variance += max(settings.gyro_noise**2, variance * step_s) * step_s
+    block.turning_s += step_s * dot(rate, rate) / (dot(rate, rate) + _BRISK_RATE**2)
     for i in range(3):
-        s.gyro_sum[i] += gyro[i] * step_s
-        s.accel_sum[i] += accel[i] * step_s
-        s.force_sum[i] += force[i] * step_s
+        block.gyro[i] += gyro[i] * step_s
+        block.accel[i] += accel[i] * step_s
+        block.force_in_enu[i] += force[i] * step_s
         for j in range(3):  # dδθ/dt = R (δK ω - δb)
             share = axes[j][i] * step_s
-            s.transition[i, GYRO_BIAS + j] -= share
+            block.transition[ATTITUDE + i, GYRO_BIAS + j] -= share
             for k in range(3):
-                s.transition[i, GYRO_SCALE + 3 * j + k] += share * rate[k]
+                block.transition[ATTITUDE + i, GYRO_SCALE + 3 * j + k] += share * rate[k]
 
 
 @subkernel
-def predict(s: State) -> None:
+def predict(kalman: Kalman, block: Block, settings: Settings) -> None:
     """Carry the velocity and the covariance to the end of the block."""
     # How a turn about the vertical that the gyroscope got wrong shows in δv.
-    swing = (s.estimate[VELOCITY + 1], -s.estimate[VELOCITY])
-    step = s.transition
+    swing = (kalman.estimate[VELOCITY + 1], -kalman.estimate[VELOCITY])
+    step = block.transition
     for i in range(2):  # dδv/dt = g δθ × up + v × dδθ/dt - R δa
-        s.estimate[VELOCITY + i] += s.force_sum[i]
-        tilt, pull = ATTITUDE + 1 - i, (1 - 2 * i) * GRAVITY * s.block_s
+        kalman.estimate[VELOCITY + i] += block.force_in_enu[i]
+        tilt, pull = ATTITUDE + 1 - i, (1 - 2 * i) * GRAVITY * block.duration_s
         for j in range(GYRO_BIAS, ACCEL_BIAS):
             step[VELOCITY + i, j] = pull / 2 * step[tilt, j] + swing[i] * step[YAW, j]
         step[VELOCITY + i, tilt] = pull
         for j in range(3):
-            step[VELOCITY + i, ACCEL_BIAS + j] = step[i, GYRO_BIAS + j]
-    transform(s.covariance, step)
-    widen(s, ATTITUDE, 3, s.turn_variance + s.gyro_turn_noise**2 * s.turning_s)
-    widen(s, GYRO_BIAS, 3, _TURN_BIAS_WALK**2 * s.turning_s)
-    widen(
-        s,
-        VELOCITY,
-        2,
-        _ACCEL_NOISE**2 * s.block_s + (swing[0] ** 2 + swing[1] ** 2) * s.turn_variance,
-    )
-    age_calibration(s, s.block_s)
+            step[VELOCITY + i, ACCEL_BIAS + j] = step[ATTITUDE + i, GYRO_BIAS + j]
+    transform(kalman.covariance, step)
+    widen(kalman, ATTITUDE, 3, block.turn_variance + settings.gyro_turn_noise**2 * block.turning_s)
+    widen(kalman, GYRO_BIAS, 3, _TURN_BIAS_WALK**2 * block.turning_s)
+    swung = (swing[0] ** 2 + swing[1] ** 2) * block.turn_variance
+    widen(kalman, VELOCITY, 2, _ACCEL_NOISE**2 * block.duration_s + swung)
+    age_calibration(kalman, settings, block.duration_s)
 
 
 @subkernel
-def age_calibration(s: State, time_s: float) -> None:
-    widen(s, GYRO_BIAS, 3, s.gyro_bias_walk**2 * time_s)
-    widen(s, GYRO_SCALE, 9, _SCALE_WALK**2 * time_s)
-    relax(s, ACCEL_BIAS, 3, time_s / _ACCEL_BIAS_TIME_S, s.accel_bias_sigma)
+def age_calibration(kalman: Kalman, settings: Settings, time_s: float) -> None:
+    widen(kalman, GYRO_BIAS, 3, settings.gyro_bias_walk**2 * time_s)
+    widen(kalman, GYRO_SCALE, 9, _SCALE_WALK**2 * time_s)
+    relax(kalman, ACCEL_BIAS, 3, time_s / _ACCEL_BIAS_TIME_S, settings.accel_bias_sigma)
 
 
 @subkernel
-def start_block(s: State) -> None:
-    s.block_s = s.turning_s = s.turn_variance = 0.0
+def start_block(block: Block) -> None:
+    block.duration_s = block.turning_s = block.turn_variance = 0.0
     for i in range(3):
-        s.gyro_sum[i] = s.accel_sum[i] = s.force_sum[i] = 0.0
+        block.gyro[i] = block.accel[i] = block.force_in_enu[i] = 0.0
     for i in range(MOVING):
         for j in range(SIZE):
-            s.transition[i, j] = 1.0 if i == j else 0.0
+            block.transition[i, j] = 1.0 if i == j else 0.0

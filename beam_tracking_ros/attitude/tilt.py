@@ -1,167 +1,237 @@
 """Tilt, seen through velocity: a wrong tilt leaks gravity into it, and it runs away.
 
-Odometry says what the velocity is. Without odometry a weak prior says that it is about zero, which
-low-passes the acceleration in the inertial frame, where that of a bounded motion averages out.
+Odometry says what the velocity is, and GNSS how it changes. With neither, a weak prior says that it
+is about zero. That low-passes the acceleration in the inertial frame, where that of a bounded
+motion averages out.
 """
 
 import math
 
-from .algebra import (
-    Vector,
+from ..core.rotations import Vector, rotated
+from .history import attitude_at, drop_due, newest, row_at
+from .kalman import forget, observe, turn_frame, widen
+from .state import ATTITUDE, CHANGES, GRAVITY, ODOMETRY, PRIOR, VELOCITY, Motion, Settings, State
+from .vectors import (
+    X_AXIS,
+    ZERO,
     cross,
+    minus,
     norm,
     plus,
-    quaternion_at,
+    quaternion,
     scaled,
+    store,
     subkernel,
-    turned,
-    vector_at,
+    vector,
 )
-from .kalman import forget, observe, turn_frame
-from .queues import drop_due
-from .state import (
-    ATTITUDE,
-    GRAVITY,
-    IMPULSE,
-    ODOMETRY_DISAGREES,
-    ODOMETRY_UNTIMELY,
-    RATE,
-    READING,
-    TIME,
-    VARIANCE,
-    VELOCITY,
-    State,
-)
-from .strapdown import attitude_at, newest, row_at
 
-_START_TILT_SIGMA = 0.5  # rad
-_START_SPEED_SIGMA = 5.0  # m/s
-_START_POWER = 3.0  # m²/s²: until it is known, the motion is taken to be brisk
-_CALM_DENSITY = 0.003  # m²/s: the prior's noise when nothing moves
-_AGITATION_TIME_S = 15.0
-_CALMING_TIME_S = 1.0  # takes its place at rest
-_DRIFT_TIME_S = 1.0
-_SWAY_TIME_S = 0.12  # for how long a velocity that keeps reversing persists
-_TRAVEL_SPEED = 2.0  # m/s
-_TRAVEL_TIME_S = 7.0  # for how long a vehicle's velocity persists
-_TRAVEL_MEMORY_S = 60.0
-_MISFIT_MEMORY_S = 3.0
-_ODOMETRY_TIMEOUT_S = 1.5
-_ODOMETRY_TIME_S = 0.5  # for how long an error of odometry persists
-_ODOMETRY_MISFIT_LIMIT = 4.0  # m²/s²
+_START_TILT_SIGMA = 0.5  # rad: the first sample may be taken in a corner at half a g.
+_START_SPEED_SIGMA = 5.0  # m/s: wide beside any source's noise.
+_START_POWER = 3.0  # m²/s²: until it is known, the motion is taken to be brisk.
+
+_CALM_AFTER_S = 0.45  # A start that is steady for so long is no brisk one.
+_CALM_DENSITY = 0.003  # m²/s: the prior's noise when nothing moves, or 5 cm/s for a second.
+_MOTION_MEMORY_S = 15.0  # What has just moved briskly is likely to do so again.
+_REST_MEMORY_S = 1.0  # At rest it is known not to.
+_SLOW_VELOCITY_S = 1.0  # Separates travel from a hand's or a walker's sway.
+_SWAY_TIME_S = 0.12  # For how long a velocity that keeps reversing persists.
+_TRAVEL_SPEED = 2.0  # m/s: more than an arm can keep up, so the IMU is on a vehicle.
+_TRAVEL_TIME_S = 7.0  # For how long a vehicle's velocity persists in town.
+_TRAVEL_MEMORY_S = 60.0  # A vehicle is still one after a wait at the lights.
+
+_STANDING_SPEED = 0.05  # m/s: the noise of radar odometry at rest.
+_ODOMETRY_TIMEOUT_S = 1.5  # Covers a radar's scan that is late, and one that is lost.
+_CHANGES_TIMEOUT_S = 3.5  # Covers a receiver at 1 Hz that loses two fixes.
+_ERROR_TIME_S = 0.5  # For how long an error of a source's velocity persists.
+_STEP_SIGMAS = 2.0  # A larger residual is more likely a step than noise.
+_LASTING = 2.0  # White residuals pass this multiple of their mean square a seventh of the time.
+_MAX_DOUBT = 0.03  # rad: a tilt that is less certain locks nothing out.
+_DOUBT_MEMORY_S = 60.0  # A gyroscope that has proved poor is likely to stay so.
+_MISFIT_MEMORY_S = 3.0  # About as long as a wheel slips.
 
 
 @subkernel
-def level(s: State, up: Vector) -> None:
+def level(state: State, settings: Settings, up: Vector) -> None:
     """Start the tilt again, by the least turn that makes a vector in ENU vertical."""
     sine = math.hypot(up[0], up[1])
-    axis = (up[1] / sine, -up[0] / sine, 0.0) if sine > 0 else (1.0, 0.0, 0.0)
-    turn_frame(s, scaled(axis, math.atan2(sine, up[2])))
-    forget(s, ATTITUDE, 2, _START_TILT_SIGMA)
-    restart_velocity(s)
+    axis = (up[1] / sine, -up[0] / sine, 0.0) if sine > 0 else X_AXIS
+    turn_frame(state.kalman, scaled(axis, math.atan2(sine, up[2])))
+    forget(state.kalman, ATTITUDE, 2, _START_TILT_SIGMA)
+    restart_velocity(state, settings)
 
 
 @subkernel
-def restart_velocity(s: State) -> None:
-    """Count the velocity from whatever it is now, until odometry says more."""
-    s.estimate[VELOCITY] = s.estimate[VELOCITY + 1] = 0.0
-    forget(s, VELOCITY, 2, _START_SPEED_SIGMA)
-    s.drift[0] = s.drift[1] = s.travel = 0.0
-    s.agitation = _START_POWER * s.motion_time_s
-    s.aided = False
+def restart_velocity(state: State, settings: Settings) -> None:
+    """Count the velocity from whatever it is now, until a source says more."""
+    kalman, motion = state.kalman, state.motion
+    kalman.estimate[VELOCITY] = kalman.estimate[VELOCITY + 1] = 0.0
+    forget(kalman, VELOCITY, 2, _START_SPEED_SIGMA)
+    motion.slow_velocity[0] = motion.slow_velocity[1] = motion.travel_power = 0.0
+    motion.noise_density = _START_POWER * settings.motion_time_s
+    motion.start_s, state.aiding.source = newest(state.history).time_s, PRIOR
 
 
 @subkernel
-def observe_velocity(s: State) -> None:
-    s.odometry_age_s += s.block_s
-    residual, lag_s, variance = _odometry_residual(s)
+def observe_velocity(state: State, settings: Settings) -> None:
+    """Use odometry, or else CHANGES, or else the prior."""
+    aiding = state.aiding
+    aiding.age_s += state.block.duration_s
+    source = ODOMETRY
+    velocity, lag_s, variance = _velocity_by_odometry(state, settings)
+    if math.isinf(variance) and _is_change_of_use(state):
+        source = CHANGES
+        velocity, lag_s, variance = _velocity_by_change(state)
+    aiding.change.is_waiting = False
     if math.isfinite(variance):
-        _observe_odometry(s, residual, lag_s, variance)
-    elif not s.aided:
-        _observe_prior(s)
-    elif s.odometry_age_s > _ODOMETRY_TIMEOUT_S:
-        restart_velocity(s)
+        _observe_source(state, source, velocity, lag_s, variance)
+    elif aiding.source == PRIOR:
+        _observe_prior(state, settings)
+    elif aiding.age_s > (_CHANGES_TIMEOUT_S if aiding.source == CHANGES else _ODOMETRY_TIMEOUT_S):
+        restart_velocity(state, settings)
 
 
 @subkernel
-def understatement(s: State) -> float:
-    """By what factor the attitude's covariance is too small, on a vehicle with no odometry.
+def _is_change_of_use(state: State) -> bool:
+    """While nothing moves, the prior says more than a noisy source does."""
+    aiding, change = state.aiding, state.aiding.change
+    is_calm = state.motion.noise_density < _ERROR_TIME_S * change.variance and not change.is_moving
+    return change.is_waiting and (
+        aiding.source == CHANGES or (aiding.source == PRIOR and not is_calm)
+    )
+
+
+@subkernel
+def covariance_factor(motion: Motion, settings: Settings) -> float:
+    """By what factor the attitude's covariance is too small, on a vehicle that has only the prior.
 
     A velocity that lasts is less independent from moment to moment than the prior takes it to be.
     Weakening the prior to match would let a wrong tilt, which looks the same, run away.
     """
-    travelling = s.travel**2 / (s.travel**2 + _TRAVEL_SPEED**4)
-    return 1 + travelling * max(_TRAVEL_TIME_S / s.motion_time_s - 1, 0.0)
+    travelling = motion.travel_power**2 / (motion.travel_power**2 + _TRAVEL_SPEED**4)
+    return 1 + travelling * max(_TRAVEL_TIME_S / settings.motion_time_s - 1, 0.0)
 
 
 @subkernel
-def _observe_prior(s: State) -> None:
+def _observe_prior(state: State, settings: Settings) -> None:
     """The faster the IMU has lately moved, the less a velocity says of the tilt."""
-    power = 0.0
+    kalman, motion, step_s = state.kalman, state.motion, state.block.duration_s
+    slow, density, travel_power = motion.slow_velocity, 0.0, 0.0
     for i in range(2):
-        velocity = s.estimate[VELOCITY + i]
-        s.drift[i] += (1 - math.exp(-s.block_s / _DRIFT_TIME_S)) * (velocity - s.drift[i])
-        power += _SWAY_TIME_S * velocity**2 + s.motion_time_s * s.drift[i] ** 2
-    memory_s = _CALMING_TIME_S if s.at_rest else _AGITATION_TIME_S
-    s.agitation = max(power, s.agitation * math.exp(-s.block_s / memory_s))
-    doubt = s.covariance[VELOCITY, VELOCITY] + s.covariance[VELOCITY + 1, VELOCITY + 1]
-    travel = s.drift[0] ** 2 + s.drift[1] ** 2 - doubt
-    s.travel = max(travel, s.travel * math.exp(-s.block_s / _TRAVEL_MEMORY_S))
-    density = _CALM_DENSITY + s.agitation
+        velocity = kalman.estimate[VELOCITY + i]
+        slow[i] += (1 - math.exp(-step_s / _SLOW_VELOCITY_S)) * (velocity - slow[i])
+        density += _SWAY_TIME_S * velocity**2 + settings.motion_time_s * slow[i] ** 2
+        travel_power += slow[i] ** 2 - kalman.covariance[VELOCITY + i, VELOCITY + i]
+    age_s = newest(state.history).time_s - motion.start_s
+    if _CALM_AFTER_S < age_s < state.rest.still_s + step_s:  # It has been steady since its start.
+        motion.noise_density = 0.0
+    kept = math.exp(-step_s / (_REST_MEMORY_S if state.rest.is_at_rest else _MOTION_MEMORY_S))
+    motion.noise_density = max(density, motion.noise_density * kept)
+    kept = math.exp(-step_s / _TRAVEL_MEMORY_S)
+    motion.travel_power = max(travel_power, motion.travel_power * kept)
+    variance = (_CALM_DENSITY + motion.noise_density) / step_s
     for i in range(2):
-        s.jacobian[VELOCITY + i] = 1.0
-        observe(s, -s.estimate[VELOCITY + i], density / s.block_s)
+        kalman.jacobian[VELOCITY + i] = 1.0
+        observe(kalman, -kalman.estimate[VELOCITY + i], variance)
 
 
 @subkernel
-def _observe_odometry(s: State, residual: Vector, lag_s: float, variance: float) -> None:
-    if not s.aided:
-        s.estimate[VELOCITY] += residual[0]
-        s.estimate[VELOCITY + 1] += residual[1]
-        forget(s, VELOCITY, 2, _START_SPEED_SIGMA)
-        s.aided, s.odometry_misfit, s.travel = True, 0.0, 0.0
+def _observe_source(
+    state: State, source: int, velocity: Vector, lag_s: float, variance: float
+) -> None:
+    """Fuse a velocity that was measured `lag_s` ago, and carried to the present by the IMU."""
+    kalman, aiding = state.kalman, state.aiding
+    if aiding.source != source:
+        kalman.estimate[VELOCITY], kalman.estimate[VELOCITY + 1] = velocity[0], velocity[1]
+        forget(kalman, VELOCITY, 2, _START_SPEED_SIGMA)
+        aiding.source, aiding.misfit, state.motion.travel_power = source, 0.0, 0.0
     else:  # Slip, a stall or a wrong mounting shows as misfit, and is given less weight.
+        residual = minus(velocity, (kalman.estimate[VELOCITY], kalman.estimate[VELOCITY + 1], 0.0))
         misfit = (residual[0] ** 2 + residual[1] ** 2) / 2
-        gain = 1 - math.exp(-s.odometry_age_s / _MISFIT_MEMORY_S)
-        s.odometry_misfit += gain * (misfit - s.odometry_misfit)
-        s.counts[ODOMETRY_DISAGREES] += s.odometry_misfit > _ODOMETRY_MISFIT_LIMIT
-        variance += max(misfit, s.odometry_misfit)
-        variance *= max(1.0, _ODOMETRY_TIME_S / s.odometry_age_s)
+        gain = 1 - math.exp(-aiding.age_s / _MISFIT_MEMORY_S)
+        aiding.misfit += gain * (misfit - aiding.misfit)
+        expected = variance + kalman.covariance[VELOCITY, VELOCITY]
+        aiding.normalised_misfit += gain * (misfit / expected - aiding.normalised_misfit)
+        if source == CHANGES:  # A change that was missed leaves an offset for good.
+            widen(kalman, VELOCITY, 2, max(misfit - _STEP_SIGMAS**2 * expected, 0.0))
+            spread = math.sqrt(expected + misfit / _STEP_SIGMAS**2)  # So no one step decides.
+            _doubt_tilt(state, scaled(residual, 1 / spread), gain)
+        variance = (variance + max(misfit, aiding.misfit)) * max(1.0, _ERROR_TIME_S / aiding.age_s)
         for i in range(2):
-            s.jacobian[VELOCITY + i] = 1.0
-            s.jacobian[ATTITUDE + 1 - i] = (2 * i - 1) * GRAVITY * lag_s
-            observe(s, residual[i], variance)
-    s.odometry_age_s = 0.0
+            kalman.jacobian[VELOCITY + i] = 1.0
+            kalman.jacobian[ATTITUDE + 1 - i] = (2 * i - 1) * GRAVITY * lag_s
+            observe(kalman, residual[i], variance)
+    aiding.age_s = 0.0
 
 
 @subkernel
-def _odometry_residual(s: State) -> tuple[Vector, float, float]:
-    """The weighted means, over the readings that are due, of residual in ENU, age and variance."""
-    now = newest(s)
-    total, lag_s, weights, count = (0.0, 0.0, 0.0), 0.0, 0.0, 0
-    for index in range(s.odometry.length):
-        reading = s.odometry.rows[index]
-        if reading[TIME] > now[TIME]:
+def _doubt_tilt(state: State, sigmas: Vector, gain: float) -> None:
+    """Residuals that keep one direction show that the gyroscope is worse than it is taken to be.
+
+    The tilt's variance then grows, so that the filter cannot lock the source out.
+    """
+    aiding, p = state.aiding, state.kalman.covariance
+    mean = aiding.mean_residual
+    store(mean, plus(vector(mean), minus(sigmas, vector(mean)), gain))
+    by_chance = 2 * gain / (2 - gain)  # The mean's square, if the residuals are white.
+    excess = max((mean[0] ** 2 + mean[1] ** 2) / by_chance - _LASTING, 0.0)
+    tilt_variance = min(p[ATTITUDE, ATTITUDE], p[ATTITUDE + 1, ATTITUDE + 1], _MAX_DOUBT**2)
+    excess *= aiding.change.trust
+    held = aiding.tilt_noise * math.exp(-aiding.age_s / _DOUBT_MEMORY_S)
+    aiding.tilt_noise = max(excess * tilt_variance / _MISFIT_MEMORY_S, held)
+    widen(state.kalman, ATTITUDE, 2, aiding.tilt_noise * aiding.age_s)
+
+
+@subkernel
+def _velocity_by_odometry(state: State, settings: Settings) -> tuple[Vector, float, float]:
+    """The weighted means, over the readings that are due, of velocity in ENU, age and variance."""
+    queue, now = state.aiding.odometry, newest(state.history)
+    imu_from_base = quaternion(settings.imu_from_base)
+    lever = rotated(imu_from_base, vector(settings.imu_in_base))
+    total, lag_s, weights, count = ZERO, 0.0, 0.0, 0
+    for index in range(queue.length):
+        reading = queue.readings[index]
+        if reading.time_s > now.time_s:
             continue
-        row = row_at(s, reading[TIME])
-        if row < 0 or now[TIME] - reading[TIME] > _ODOMETRY_TIMEOUT_S:
-            s.counts[ODOMETRY_UNTIMELY] += 1
+        row = row_at(state.history, reading.time_s)
+        if row < 0 or now.time_s - reading.time_s > _ODOMETRY_TIMEOUT_S:
+            state.counts.untimely_odometry += 1
             continue
-        then = s.history[row]
-        imu_from_base = quaternion_at(s.imu_from_base, 0)
-        swing = cross(vector_at(then, RATE), turned(imu_from_base, vector_at(s.imu_in_base, 0)))
-        velocity = plus(turned(imu_from_base, vector_at(reading, READING)), swing, 1.0)
-        velocity = turned(attitude_at(s, then, reading[TIME]), velocity)
-        since = plus(vector_at(now, IMPULSE), vector_at(then, IMPULSE), -1.0)
-        velocity = plus(velocity, turned(quaternion_at(s.enu_from_inertial, 0), since), 1.0)
-        weight = 1 / max(reading[VARIANCE], s.odometry_sigma**2)
-        total = plus(total, velocity, weight)
-        lag_s += weight * (now[TIME] - reading[TIME])
+        then = state.history.samples[row]
+        in_imu = rotated(imu_from_base, vector(reading.value))
+        in_imu = plus(in_imu, cross(vector(then.rate), lever), 1.0)
+        in_enu = rotated(attitude_at(state.kalman, then, reading.time_s), in_imu)
+        weight = 1 / max(reading.variance, settings.odometry_sigma**2)
+        total = plus(total, plus(in_enu, _gained_since(state, vector(then.impulse)), 1.0), weight)
+        lag_s += weight * (now.time_s - reading.time_s)
         weights += weight
         count += 1
-        s.odometry_speed = norm(vector_at(reading, READING))
-    s.counts[ODOMETRY_UNTIMELY] += drop_due(s.odometry, now[TIME])
+        state.aiding.is_moving = norm(vector(reading.value)) >= _STANDING_SPEED
+    state.counts.untimely_odometry += drop_due(queue, now.time_s)
     if count == 0:
         return total, 0.0, math.inf
-    estimate = (s.estimate[VELOCITY], s.estimate[VELOCITY + 1], 0.0)
-    return plus(scaled(total, 1 / weights), estimate, -1.0), lag_s / weights, count / weights
+    return scaled(total, 1 / weights), lag_s / weights, count / weights
+
+
+@subkernel
+def _velocity_by_change(state: State) -> tuple[Vector, float, float]:
+    """Count the velocity from the source's latest span, so that it was zero then.
+
+    Only changes are used, so an error in the source's heading matters only in a manoeuvre.
+    """
+    kalman, step = state.kalman, state.aiding.change
+    if not step.follows_on:
+        state.aiding.source = PRIOR
+    state.aiding.is_moving = step.is_moving
+    change = rotated(quaternion(kalman.enu_from_inertial), vector(step.change))
+    kalman.estimate[VELOCITY] -= change[0]
+    kalman.estimate[VELOCITY + 1] -= change[1]
+    widen(kalman, VELOCITY, 2, step.change_variance)
+    lag_s = newest(state.history).time_s - step.time_s
+    return _gained_since(state, vector(step.impulse)), lag_s, step.variance
+
+
+@subkernel
+def _gained_since(state: State, impulse: Vector) -> Vector:
+    """The velocity that the IMU has gained since it had some impulse, in ENU."""
+    gained = minus(vector(newest(state.history).impulse), impulse)
+    return rotated(quaternion(state.kalman.enu_from_inertial), gained)

@@ -1,18 +1,17 @@
 """The `attitude` node: `imu/data_raw` and `imu/mag` in, `imu/data` out (REP-145)."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..attitude.filter import AttitudeFilter
+from ..attitude.filter import AttitudeFilter, is_on_earth
 from ..attitude.params import AttitudeParams
 from ..core import topics
 from ..core.params import param
 from ..core.pose import Pose
-from ..core.records import ImuSample, MagSample, Odometry, Transform, Transforms
+from ..core.records import GnssFix, ImuSample, MagSample, Odometry, Transform, Transforms
 from ..core.topics import Topic
 from ..core.types import Array
 from ..site.magnetic import declination_at
@@ -20,8 +19,6 @@ from ..site.site import Site
 from .frames import FrameParams
 from .mounted import imu_in_base, is_upright, odometry_in_base
 from .stage import Output, Stage
-
-_TURNING_RAD_S, _TURNS_TO_TELL = 0.03, 8
 
 
 @dataclass(frozen=True)
@@ -87,13 +84,13 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         self._mag_frame: str | None = None
         self._base_from_imu = Pose.planar()
         self._mounted = self._guessed = False
-        self._turns_in_degrees = 0
+        self._antennas: dict[str, Array | None] = {}
         self._place = site.origin[:2] if site.origin else None
         self._declination_deg: float | None = None
 
     def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
         if topic is topics.TF_STATIC:
-            self._mounted = False
+            self._mounted, self._antennas = False, {}
         return super().receive(topic, record, arrival_ns)
 
     def retune(self, params: AttitudeStageParams) -> None:
@@ -108,6 +105,7 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         spare, up = AttitudeFilter(), np.array((0.0, 0.0, 9.8))
         spare.add_mag(MagSample(1, up))
         spare.add_odometry(Odometry(1, Pose.planar(), up, up))
+        spare.add_gnss(GnssFix(1, 1.0, 1.0, 0.0))
         if sample := spare.add_imu(ImuSample(1, up, up)):
             imu_in_base(sample, Pose.planar().inverse() @ Pose.planar(), "")
 
@@ -115,9 +113,7 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         if topic is topics.IMU_RAW:
             return self._add_imu(record)
         if topic is topics.GNSS:
-            place = record.latitude, record.longitude
-            if record.has_fix and any(place) and abs(place[0]) <= 90 and abs(place[1]) <= 360:
-                self._place = self._place or place
+            self._add_fix(record)
         elif topic is topics.IMU_MAG:
             if self._place and self._declination_deg is None:
                 self._look_up_declination(self._place, record.stamp_ns)
@@ -126,7 +122,6 @@ class AttitudeStage(Stage[AttitudeStageParams]):
                 self._mount()
             self.filter.add_mag(record)
         elif self._can_place_odometry():
-            self._compare_turns(record)
             self.filter.add_odometry(self._of_base(record))
         return ()
 
@@ -143,6 +138,14 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         if self.params.publish_tf:
             return [(topics.IMU, sample), (topics.TF, self._transform(sample))]
         return [(topics.IMU, sample)]
+
+    def _add_fix(self, fix: GnssFix) -> None:
+        if self._place is None and is_on_earth(fix):
+            self._place = fix.latitude, fix.longitude
+        if fix.frame_id not in self._antennas:
+            mount = self.frames.find(fix.frame_id)
+            self._antennas = {fix.frame_id: None if mount is None else mount.position}
+        self.filter.add_gnss(fix, self._antennas[fix.frame_id])
 
     def _look_up_declination(self, place: tuple[float, float], stamp_ns: int) -> None:
         if self.params.look_up_declination and not self.params.declination_deg:
@@ -186,18 +189,6 @@ class AttitudeStage(Stage[AttitudeStageParams]):
             "not used; publish it on /tf_static or set mounting_rpy_deg",
         )
         return False
-
-    def _compare_turns(self, odometry: Odometry) -> None:
-        """On level ground gravity cannot show that the gyroscope's unit is wrong, but this can."""
-        rate = abs(odometry.angular_velocity.item(2))
-        if self.latest is not None and rate > _TURNING_RAD_S:
-            ratio = math.hypot(*self.latest.angular_velocity.tolist()) / math.degrees(rate)
-            self._turns_in_degrees = self._turns_in_degrees + 1 if 0.5 < ratio < 2.0 else 0
-            if self._turns_in_degrees >= _TURNS_TO_TELL:
-                self.health.warn(
-                    "angular velocity in degrees",
-                    "the gyroscope turns some 57 times as fast as odometry; set gyro_unit to deg/s",
-                )
 
     def _of_base(self, odometry: Odometry) -> Odometry:
         if odometry.child_frame_id in ("", self.params.base_frame):

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from beam_tracking_ros.attitude import algebra, iron_prior, kalman, state
+from beam_tracking_ros.attitude import iron_prior, kalman, layout, state
+from beam_tracking_ros.attitude.vectors import axes_of, solve
+from beam_tracking_ros.core.rotations import exponential, normalised, product, rotated
 from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg, normalised_errors
 
 vectors = st.tuples(*[st.floats(-3, 3)] * 3)
@@ -13,7 +15,7 @@ IRON = slice(state.HARD_IRON, state.HARD_IRON + 3)
 
 
 def random_state(seed):
-    rng, s = np.random.default_rng(seed), np.zeros(1, state.STATE).view(np.recarray)[0]
+    rng, s = np.random.default_rng(seed), layout.allocate(state.Kalman)[1]
     root = rng.normal(size=(state.SIZE, state.SIZE))
     s.covariance[:] = root @ root.T / state.SIZE
     s.jacobian[:] = rng.normal(size=state.SIZE)
@@ -23,16 +25,16 @@ def random_state(seed):
 @given(vectors, vectors, vectors)
 def test_tuple_rotations_agree_with_scipy(a, b, vector):
     both = Rotation.from_rotvec(a) * Rotation.from_rotvec(b)
-    q = algebra.unit(algebra.product(algebra.exp(a), algebra.exp(b)))
-    assert algebra.turned(q, vector) == pytest.approx(both.apply(vector), abs=1e-9)
-    assert np.transpose(algebra.axes_of(q)) == pytest.approx(both.as_matrix(), abs=1e-9)
+    q = normalised(product(exponential(a), exponential(b)))
+    assert rotated(q, vector) == pytest.approx(both.apply(vector), abs=1e-9)
+    assert np.transpose(axes_of(q)) == pytest.approx(both.as_matrix(), abs=1e-9)
 
 
 @given(seeds, vectors)
 def test_a_block_is_solved_as_numpy_solves_it(seed, right):
     matrix = random_state(seed)[1]
     block = matrix[4:7, 4:7] + 0.1 * np.eye(3)
-    solution, determinant = algebra.solve(matrix, 4, 0.1, right)
+    solution, determinant = solve(matrix, 4, 0.1, right)
     assert solution == pytest.approx(np.linalg.solve(block, right))
     assert determinant == pytest.approx(np.linalg.det(block))
 
@@ -49,8 +51,7 @@ def test_a_scalar_update_is_the_textbook_one(seed):
 @given(seeds)
 def test_sparing_the_tilt_leaves_the_covariance_of_the_gain_that_was_used(seed):
     s, p, h = random_state(seed)
-    s.transition[state.YAW, state.GYRO_BIAS + 2] = -0.1  # level, so z is up
-    kalman.observe_sparing_tilt(s, 1.0, 0.3)
+    kalman.observe_without_tilting(s, 1.0, 0.3, (0.0, 0.0, -0.1))
     gain = s.error
     assert gain[[0, 1, state.GYRO_BIAS, state.GYRO_BIAS + 1]] == pytest.approx(0)
     assert gain[state.YAW] != 0
@@ -61,8 +62,10 @@ def test_sparing_the_tilt_leaves_the_covariance_of_the_gain_that_was_used(seed):
 
 @given(seeds, st.floats(0.0, 0.1))
 def test_weighing_the_iron_equals_running_a_filter_on_each_prior(seed, size):
-    rng, (s, _, _) = np.random.default_rng(seed), random_state(seed)
-    s.hard_iron_sigma, noise = 0.15, 0.02**2 * np.eye(6)
+    rng = np.random.default_rng(seed)
+    whole, settings = layout.allocate(state.State)[1], layout.allocate(state.Settings)[1]
+    s, compass = whole.kalman, whole.compass
+    settings.hard_iron_sigma, noise = 0.15, 0.02**2 * np.eye(6)
     h = rng.normal(size=(6, 4))  # of yaw and the iron
     z = h @ np.r_[0.2, size, 0, 0] + rng.normal(0, 0.02, 6)
 
@@ -76,10 +79,10 @@ def test_weighing_the_iron_equals_running_a_filter_on_each_prior(seed, size):
     (wide, p, for_wide), (narrow, _, for_narrow) = posterior(0.15), posterior(0.005)
     rows = [state.YAW, *range(IRON.start, IRON.stop)]
     s.estimate[IRON], s.covariance[np.ix_(rows, rows)] = wide[1:], p
-    iron_prior.weigh_iron(s)
+    iron_prior.weigh_iron(whole, settings)
     chance = for_narrow / (for_narrow + 0.01 * for_wide)
-    assert s.calibrated == pytest.approx(chance, abs=0.01)
-    assert s.yaw_offset == pytest.approx(chance * (narrow[0] - wide[0]), abs=2e-3)
+    assert compass.calibrated_chance == pytest.approx(chance, abs=0.01)
+    assert compass.yaw_offset == pytest.approx(chance * (narrow[0] - wide[0]), abs=2e-3)
 
 
 @given(vectors, st.floats(0, 170), st.floats(0, 80))

@@ -252,27 +252,64 @@ def test_the_unit_of_the_field_does_not_matter(motion, clean, scale):
 
 
 @pytest.mark.parametrize(
-    ("name", "factor", "problem", "cure"),
-    [
-        ("accel", 1 / 9.80665, "acceleration in g", {"accel_unit": "g"}),
-        ("gyro", 180 / np.pi, "implausible angular velocity", {"gyro_unit": "deg/s"}),
-    ],
+    ("name", "factor", "parameter", "unit"),
+    [("accel", 1 / 9.80665, "accel_unit", "g"), ("gyro", 180 / np.pi, "gyro_unit", "deg/s")],
 )
-def test_a_wrong_unit_is_named_with_the_parameter_that_mends_it(
-    motion, clean, name, factor, problem, cure
+def test_a_wrong_unit_is_named_converted_and_suggested(
+    motion, clean, name, factor, parameter, unit
 ):
     entries = motion._replace(**{name: getattr(motion, name) * factor}).entries()
-    assert next(iter(cure)) in feed(entries)[1].problems[problem]
-    samples, health = feed(entries, **cure)
-    np.testing.assert_allclose(orientations(samples), clean, atol=1e-9)
+    samples, health = feed(entries)
+    [message] = [text for text in health.problems.values() if "converted" in text]
+    assert f"set {parameter} to {unit}" in message
+    assert health.values[f"suggested {parameter}"].startswith(f'"{unit}"')
     assert samples[-1].linear_acceleration == pytest.approx(motion.accel[-1])
+    assert samples[-1].angular_velocity == pytest.approx(motion.gyro[-1])
+    assert errors_of(samples, motion)[-1, 0] < 2
+
+    samples, health = feed(entries, **{parameter: unit})
+    np.testing.assert_allclose(orientations(samples), clean, atol=1e-9)
     assert not health.problems
 
 
-def test_degrees_a_second_are_named_on_level_ground_too():
+def test_accelerations_in_g_are_right_from_the_first_sample(motion, clean):
+    samples, _ = feed(motion._replace(accel=motion.accel / 9.80665).entries())
+    np.testing.assert_allclose(orientations(samples), clean, atol=1e-9)
+
+
+def test_a_first_sample_that_only_looks_like_g_changes_no_unit(motion):
+    accel = np.vstack([motion.accel[:1] / 10, motion.accel[1:]])
+    samples, health = feed(motion._replace(accel=accel).entries())
+    assert (samples[1].linear_acceleration == accel[1]).all()
+    assert not health.problems
+
+
+def test_removed_gravity_with_a_steady_push_is_not_taken_for_g(motion):
+    accel = np.outer(motion.times_s < 1, (1.0, 0, 0)) + 0.01 * motion.accel
+    samples, health = feed(motion._replace(accel=accel).entries())
+    assert "gravity removed" in health.problems and "acceleration in g" not in health.problems
+    assert (samples[-1].linear_acceleration == accel[-1]).all()
+
+
+def test_degrees_a_second_are_recognised_on_level_ground_too():
     turning = scene(7, lambda t: (0, 0, 20 * t), bias=(0, 0, 0))
-    health = feed(turning._replace(gyro=np.degrees(turning.gyro)).entries(mag_every=0))[1]
+    samples, health = feed(turning._replace(gyro=np.degrees(turning.gyro)).entries(mag_every=0))
+    assert list(health.problems) == ["angular velocity in degrees"]
+    assert samples[-1].angular_velocity == pytest.approx(turning.gyro[-1])
+
+
+def test_a_gyroscope_that_fails_after_reading_rightly_is_named_and_not_converted():
+    still = scene(13, level)
+    still.gyro[still.during(5)] = (3.0, 0.0, 0.0)
+    samples, health = feed(still.entries(mag_every=0))
     assert "implausible angular velocity" in health.problems
+    assert "suggested gyro_unit" not in health.values
+    assert samples[-1].orientation_covariance[0, 0] >= 1
+
+
+def test_a_mirrored_gyroscope_is_not_taken_for_degrees(motion):
+    health = feed(motion._replace(gyro=-motion.gyro).entries(mag_every=0))[1]
+    assert health.problems and "suggested gyro_unit" not in health.values
 
 
 @pytest.mark.parametrize("rpy_deg", MOUNTINGS)
@@ -329,9 +366,11 @@ def test_odometry_takes_braking_out_of_the_tilt_even_when_late(delay_s, rpy_deg)
     assert not health.problems
 
 
-def test_without_odometry_braking_leans_the_tilt():
+def test_a_start_under_braking_is_levelled_only_with_odometry():
     sensor, entries = braking()
-    assert errors_of(feed(entries, use_odometry=False)[0], sensor)[:, 2].max() > 2
+    entries = [entry for entry in entries if entry.arrival_ns > T0 + 5 * S]
+    assert errors_of(feed(entries)[0], sensor)[-1, 2] < 1
+    assert errors_of(feed(entries, use_odometry=False)[0], sensor)[-1, 2] > 10
 
 
 def test_odometry_of_another_frame_is_turned_into_the_bases():

@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -33,8 +35,8 @@ def lean_of_gravity_deg(samples):
 def test_broad_is_within_its_targets(data):
     read = map(broad.read_trial, broad.trial_files(data / "imu/broad"))
     total, _, inclination = np.mean([trials.score(t, trials.in_batch(t)) for t in read], axis=0)
-    assert total <= 2.1
-    assert inclination <= 0.75
+    assert total <= 1.7
+    assert inclination <= 0.66
 
 
 @pytest.mark.parametrize("name", ["Guillaume_Nexus5_Dist_Texting", "Jakob_Nexus5_NoDist_Swinging"])
@@ -66,6 +68,41 @@ def test_a_good_imu_in_the_hand_raises_no_problem(data):
     assert len(samples) == len(raw)
     assert lean_of_gravity_deg(samples[-500:]) < 0.5
     assert not health.problems
+
+
+def kitti_tilt_errors_deg(data, into_body):
+    """Against the recording's own INS, with GNSS and no odometry, from the tenth second on."""
+    stage, errors = AttitudeStage(AttitudeStageParams(), Site()), []
+    recording = open_recording(data / "field/kitti42.bag", {"wheel/odometry": "none"})
+    ins = {}
+    for topic, record, arrival_ns in recording.read():
+        if topic is topics.IMU_RAW:
+            ins[record.stamp_ns] = record.orientation
+            if into_body:
+                roll_pitch = Rotation.from_quat(record.orientation).as_euler("xyz")[:2]
+                rate, force = Rotation.from_euler("xy", roll_pitch).inv().apply(record[1:3])
+                record = record._replace(angular_velocity=rate, linear_acceleration=force)
+            record = record._replace(orientation=None)
+        for _, out in stage.receive(topic, record, arrival_ns):
+            errors.append(errors_deg(out.orientation[None], ins[out.stamp_ns][None])[0, 2])
+    assert not stage.health.problems
+    return errors[100:]
+
+
+def test_gnss_holds_the_tilt_of_a_car_on_a_motorway(data):
+    # The converter wrote KITTI's levelled readings, by which the car never tilts. That alone is
+    # 1.7° from the INS at the median. Turned back into the car's axes, they are a real IMU's.
+    assert np.median(kitti_tilt_errors_deg(data, into_body=False)) < 2
+    assert max(kitti_tilt_errors_deg(data, into_body=True)) < 0.6
+
+
+def test_a_healthy_cars_imu_and_gnss_raise_no_problem(data):
+    stage, sources = AttitudeStage(AttitudeStageParams(), Site()), set()
+    for entry in islice(open_recording(data / "vehicles/rtk_car-70/bag").read(), 15_000):
+        stage.receive(*entry)
+        sources.add(stage.health.values.get("aided by GNSS"))
+    assert True in sources
+    assert not stage.health.problems
 
 
 def test_an_auvs_implausible_gyroscope_is_named_and_gravity_takes_over(data):

@@ -13,19 +13,21 @@ from ....core.records import Transform, Transforms
 from ....core.types import NS_PER_S, Array
 from ....pipeline import Pipeline
 from ....recordings.recording import Entry
+from ....simulation.gnss import simulate_gnss
 from ....simulation.imu import ImuModel, imu_samples, mag_samples
 from ....simulation.routes import distances_along
 from ....simulation.trajectory import START_NS, Trajectory, stamp_at
 from ....simulation.wheels import simulate_wheels
-from ....site.site import Site
+from ....site.site import Origin, Site
 from ....stages.attitude import AttitudeStage, AttitudeStageParams
 from .scores import errors_deg, normalised_errors
 
-AIDS = ("radar", "wheels", "none")
+AIDS = ("radar", "wheels", "gnss", "none")
 SETTLING_S = 10.0
 
 # Upside down, sideways and off the axle.
 SENSOR = ImuModel(base_from_imu=Pose.from_degrees((1.2, 0.3, 0.8), (180, 0, 90)), frame_id="imu")
+_ORIGIN = Origin(51.76, -1.26, 110.0)
 _RADAR_PERIOD_S = 0.25
 _RADAR_DELAY_NS = 130_000_000
 _RADAR_SIGMA = 0.15  # m/s
@@ -79,6 +81,9 @@ def entries_of(
         entries += [
             Entry(topics.WHEEL_ODOMETRY, r, r.stamp_ns) for r in simulate_wheels(trajectory, rng)
         ]
+    elif aid == "gnss":
+        fixes = simulate_gnss(trajectory, _ORIGIN, rng)
+        entries += [Entry(topics.GNSS, fix, fix.stamp_ns) for fix in fixes]
     elif aid == "radar":
         for state in trajectory.states(np.arange(0.0, trajectory.duration_s, _RADAR_PERIOD_S)):
             velocity = (state.linear_velocity + rng.normal(0.0, _RADAR_SIGMA, 3)) * (1, 1, 0)
@@ -90,7 +95,8 @@ def entries_of(
 def run_along(
     trajectory: Trajectory, aid: str, rng: np.random.Generator, model: ImuModel = SENSOR
 ) -> Run:
-    pipeline = Pipeline([AttitudeStage(AttitudeStageParams(), Site())])
+    params = AttitudeStageParams(look_up_declination=False)  # The simulated field has none.
+    pipeline = Pipeline([AttitudeStage(params, Site())])
     entries = entries_of(trajectory, aid, rng, model)
     samples = [sample for entry in entries for _, sample in pipeline.feed(entry)]
     samples = [s for s in samples if s.stamp_ns >= stamp_at(SETTLING_S)]

@@ -30,7 +30,7 @@ def by_trial(names: Sequence[str], scores: Mapping[str, Array]) -> Figure:
 
 
 def along_drive(runs: Mapping[str, Run]) -> Figure:
-    figure = Figure(figsize=(11, 7), layout="constrained")
+    figure = Figure(figsize=(11, 9), layout="constrained")
     panels = figure.subplots(len(runs), 2, sharex=True, squeeze=False)
     for row, (aid, run) in zip(panels, runs.items(), strict=True):
         for axes, name, error, sigma in zip(row, ("tilt", "heading"), (2, 1), (0, 1), strict=True):
@@ -42,7 +42,7 @@ def along_drive(runs: Mapping[str, Run]) -> Figure:
                 linewidth=1,
                 label="twice the sigma",
             )
-            axes.set(title=f"Odometry: {aid}", ylabel=f"{name}, degrees", ylim=(0, None))
+            axes.set(title=f"Velocity from: {aid}", ylabel=f"{name}, degrees", ylim=(0, None))
     for axes in panels[-1]:
         axes.set_xlabel("time, s")
     panels[0, 0].legend()

@@ -56,7 +56,7 @@ def _add_drive(result: StudyResult, route: Route, seed: int) -> None:
         figures = {"tilt_rms_deg": tilt, "tilt_max_deg": worst, "heading_rms_deg": heading}
         result.figures.update({f"drive_{aid}_{key}": value for key, value in figures.items()})
         rows.append([aid, *(round(value, 2) for value in figures.values())])
-    columns = ["odometry", "tilt RMS", "worst tilt", "heading RMS"]
+    columns = ["velocity from", "tilt RMS", "worst tilt", "heading RMS"]
     result.tables.append(Table("A simulated drive: degrees", columns, rows))
     result.plots["drive"] = plots.along_drive(runs[0])
 
@@ -95,6 +95,7 @@ def _short_runs(job: _Job) -> dict[str, list[float]]:
         "handheld": (in_the_hand(_RUN_S, rng), "none"),
         "car_with_radar": (car, "radar"),
         "car_alone": (car, "none"),
+        "car_with_gnss": (car, "gnss"),
     }
     return {
         case: run_along(motion, aid, rng, _STATED_SENSOR).normalised_errors.mean(axis=0).tolist()

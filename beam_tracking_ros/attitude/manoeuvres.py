@@ -1,0 +1,44 @@
+"""Compares the accelerations that the IMU felt with those that another sensor saw."""
+
+import math
+
+import numpy as np
+
+from ..core.types import Array
+
+# Both pass through the same filter, which keeps manoeuvres of a few seconds.
+_SMOOTHING_S = 1.5  # Takes out a receiver's noise, and a walker's sway.
+BASELINE_S = 5.0  # Takes out gravity, whatever the tilt, and its drift with the gyroscope's bias.
+
+
+class Manoeuvres:
+    """`moments` holds the recent mean products of the IMU's three axes and the other sensor's.
+
+    `latest` holds those six accelerations themselves.
+    """
+
+    def __init__(self, memory_s: float) -> None:
+        self.moments = np.zeros((6, 6))
+        self.latest = np.zeros(6)
+        self.span_s = 0.0  # How much time the means cover.
+        self._memory_s = memory_s
+        self._smoothed = self._baseline = np.empty(0)
+
+    @property
+    def independent_samples(self) -> float:
+        return self.span_s / (2 * _SMOOTHING_S)
+
+    def interrupt(self) -> None:
+        """Say that the next accelerations do not follow on from the last."""
+        self._smoothed = np.empty(0)
+
+    def add(self, felt: Array, seen: Array, step_s: float) -> None:
+        """Take mean accelerations over one step. `felt` is in the inertial frame, with gravity."""
+        both = np.concatenate([felt, seen])
+        if not len(self._smoothed):
+            self._smoothed, self._baseline = both, both.copy()
+        self._smoothed += (1 - math.exp(-step_s / _SMOOTHING_S)) * (both - self._smoothed)
+        self._baseline += (1 - math.exp(-step_s / BASELINE_S)) * (self._smoothed - self._baseline)
+        passed = self.latest = self._smoothed - self._baseline
+        self.span_s = self.span_s * math.exp(-step_s / self._memory_s) + step_s
+        self.moments += step_s / self.span_s * (np.outer(passed, passed) - self.moments)
