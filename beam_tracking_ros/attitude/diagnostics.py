@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.health import SUGGESTED, Health
+from ..core.health import RESIDUAL, SUGGESTED, Health
 from .compass_axes import Axes
 from .layout import take_fields
 from .state import (
@@ -108,6 +108,14 @@ def report_counts(counts: Counts, health: Health) -> None:
             health.count(key, times - 1)
 
 
+def _note_residual(source: str, mean_square: float | None, health: Health) -> None:
+    """A source that is not in use has none."""
+    if mean_square is None:
+        health.values.pop(source + RESIDUAL, None)
+    else:
+        health.note_residual(source, math.sqrt(mean_square))
+
+
 def report_motion(state: State, has_fixes: bool, health: Health) -> None:
     aiding, bias = state.aiding, state.kalman.estimate[GYRO_BIAS : GYRO_BIAS + 3]
     source = aiding.source
@@ -115,8 +123,7 @@ def report_motion(state: State, has_fixes: bool, health: Health) -> None:
     health.values["aided by odometry"] = bool(source == ODOMETRY)
     health.values["aided by GNSS"] = bool(source == CHANGES and has_fixes)
     health.values["gyro bias (deg/s)"] = math.degrees(math.hypot(*bias))
-    if source != PRIOR:
-        health.note_residual("velocity", math.sqrt(aiding.normalised_misfit))
+    _note_residual("velocity", aiding.normalised_misfit if source != PRIOR else None, health)
 
 
 def report_compass(state: State, settings: Settings, axes: Axes, health: Health) -> None:
@@ -133,8 +140,7 @@ def report_compass(state: State, settings: Settings, axes: Axes, health: Health)
         health.warn(*_REFUSALS[axes])
     if axes is Axes.EXCHANGED:
         health.suggest("use_mag", False, "the magnetometer's axes are swapped or mirrored")
-    if is_referenced:
-        health.note_residual("magnetometer", math.sqrt(compass.normalised_misfit))
+    _note_residual("magnetometer", compass.normalised_misfit if is_referenced else None, health)
     if not (is_referenced and axes is Axes.RIGHT):
         return
 

@@ -32,7 +32,7 @@ class _Unit:
     def confirm(self, health: Health) -> None:
         self.is_on_trial = False
         remedy = f"set {self._parameter} to {self._other}"
-        health.warn(self._key, f"{self._evidence}; it is converted from {self._other}; {remedy}")
+        health.warn(self._key, f"{self._evidence}. It is converted; {remedy}")
         health.suggest(self._parameter, self._other, self._evidence)
 
     def revert(self) -> None:
@@ -53,10 +53,14 @@ class Units:
             params.gyro_unit,
             "deg/s",
             "angular velocity in degrees",
-            "the gyroscope reads many times faster than the vehicle can have turned",
+            "the gyroscope reads many times faster than the vehicle can turn, as if in deg/s",
         )
         self._accel = _Unit(
-            "accel_unit", params.accel_unit, "g", "acceleration in g", "gravity reads as about 1"
+            "accel_unit",
+            params.accel_unit,
+            "g",
+            "acceleration in g",
+            "the acceleration is about 1, so it seems to be in g",
         )
         self._is_first, self._has_rested = True, False
         self._turns_in_degrees = 0
