@@ -70,7 +70,8 @@ def roadside_paths(
     values[blocked, 1::2] += rng.normal(0.0, _DETOUR_SIGMA_RAD, (len(blocked), 2))
     values[:, 1::2] = wrap(values[:, 1::2])
     values[:, [name not in model.fields for name in RadioPath._fields[1:6]]] = math.nan
+    rows = np.column_stack([values, np.tile(sigmas, (len(values), 1))]).tolist()
     return [
-        RadioPaths(stamp_at(time), (RadioPath._make((station, *row, *sigmas)),))
-        for time, station, row in zip(times_s, nearest.tolist(), values.tolist(), strict=True)
+        RadioPaths(stamp_at(time), (RadioPath(station, *row),))
+        for time, station, row in zip(times_s, nearest.tolist(), rows, strict=True)
     ]
