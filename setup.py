@@ -57,8 +57,17 @@ setup(
         "shapely>=2.0.3",
     ],
     extras_require={
+        "cluster": ["dask[distributed]>=2024.1"],
         "peers": ["ahrs", "kiss-icp", "pillow", "vqf"],
-        "test": ["hypothesis", "psutil", "pytest>=7", "pytest-xdist", "setuptools", "wheel"],
+        "test": [
+            "dask[distributed]",
+            "hypothesis",
+            "psutil",
+            "pytest>=7",
+            "pytest-xdist",
+            "setuptools",
+            "wheel",
+        ],
     },
     entry_points={
         "console_scripts": [

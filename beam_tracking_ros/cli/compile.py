@@ -1,23 +1,125 @@
-"""`beam-tracking compile`."""
+"""`beam-tracking compile`, and the compiling that a first run needs, on all cores."""
+
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import click
+from numba.core import event
 
-from ..evaluation.study import on_all_cores
-from ..simulation.drive import DriveParams, simulate_drive
+from ..files.site_file import read_site
+from ..plan import Plan
+from ..site.site import Site
 from ..stages import catalogue
+from ..workers import usable_cores
+from . import terminal
+
+_Task = Callable[[], None]
+
+# The slowest to compile come first, so that the cores finish at about the same time.
+_ORDER = ("position_ekf", "attitude", "radar_odometry", "beam_steering")
+_IN_A_HELPER = "import pickle, sys; pickle.load(sys.stdin.buffer)()"
 
 
 @click.command()
 def command() -> None:
     """Compile the kernels now, a minute or two, so that no node has to when it first starts."""
-    click.echo("Compiling the kernels, unless they are cached")
-    on_all_cores(_compile, [*reversed(catalogue.NAMES), "simulation"])
+    tasks: dict[str, _Task] = {name: partial(_warm_up_on_demo, name) for name in catalogue.NAMES}
+    compiled = _Compilation({**tasks, "simulation": _simulate}).run()
+    click.echo("The kernels are compiled." if compiled else "The kernels were already compiled.")
 
 
-def _compile(name: str) -> None:
-    recording, site = simulate_drive(DriveParams(duration_s=1.0))
-    if name in catalogue.NAMES:
-        stage_class = catalogue.stage_class(name)
-        stage_class(stage_class.params_type(), site).warm_up()
-    else:
-        list(recording.read())
+def compile_stages(plan: Plan) -> None:
+    """Load the kernels of the stages that a plan runs, and compile those that are not cached."""
+    tasks = {name: partial(_warm_up, name, plan.params(name), plan.site) for name in plan.values}
+    # A helper reads the site itself, since a mesh's ray caster cannot be pickled.
+    far = {name: partial(_warm_up, name, plan.params(name), plan.site_path) for name in plan.values}
+    _Compilation(tasks, far).run()
+
+
+class _Compilation(event.Listener):
+    """Does the tasks here, in turn. At the first kernel that is not cached, helpers join in.
+
+    So a run whose kernels are cached starts no process and prints nothing.
+    """
+
+    def __init__(
+        self, tasks: Mapping[str, _Task], for_helpers: Mapping[str, _Task] | None = None
+    ) -> None:
+        self._tasks, self._for_helpers = tasks, for_helpers or tasks
+        order = [*_ORDER, *tasks]
+        self._waiting = deque(sorted(tasks, key=order.index))
+        self._threads: list[threading.Thread] = []
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._bar = terminal.Activities("Compiling, which is needed only once", len(tasks))
+        self._has_compiled = False
+
+    def run(self) -> bool:
+        """Return whether anything was compiled."""
+        try:
+            with event.install_listener("numba:compile", self):
+                self._work(lambda name: self._tasks[name]())
+            for thread in self._threads:
+                thread.join()
+        finally:
+            self._waiting.clear()
+            for process in self._processes:
+                process.kill()
+            self._bar.close()
+        return self._has_compiled
+
+    def on_start(self, started: Any) -> None:
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith(__name__.split(".")[0])
+        if is_ours and not self._has_compiled:
+            self._has_compiled = True
+            self._bar.show()
+            for _ in range(min(usable_cores() - 1, len(self._waiting))):
+                self._threads.append(threading.Thread(target=self._work, args=(self._in_helper,)))
+                self._threads[-1].start()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+    def _work(self, do: Callable[[str], None]) -> None:
+        while True:
+            try:
+                name = self._waiting.popleft()
+            except IndexError:
+                return
+            with self._bar.doing(name):
+                do(name)
+
+    def _in_helper(self, name: str) -> None:
+        """A helper only fills the cache. If it fails, the run itself compiles, or says why not."""
+        quiet = subprocess.DEVNULL
+        with suppress(OSError):
+            words = [sys.executable, "-c", _IN_A_HELPER]
+            process = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+            self._processes.append(process)
+            process.communicate(pickle.dumps(self._for_helpers[name]))
+
+
+def _warm_up(name: str, params: Any, site: Site | Path | None) -> None:
+    site = read_site(site) if isinstance(site, Path) else site or Site()
+    catalogue.stage_class(name)(params, site).warm_up()
+
+
+def _warm_up_on_demo(name: str) -> None:
+    _warm_up(name, catalogue.stage_class(name).params_type(), _demo()[1])
+
+
+def _simulate() -> None:
+    list(_demo()[0].read())
+
+
+def _demo() -> tuple[Any, Site]:
+    from ..simulation.drive import DriveParams, simulate_drive
+
+    return simulate_drive(DriveParams(duration_s=1.0))

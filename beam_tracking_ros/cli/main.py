@@ -17,6 +17,7 @@ _COMMANDS = {
     "demo": "Drive a simulated vehicle through the live nodes.",
     "run": "Process a recording offline; needs no ROS.",
     "replay": "Play a recording through the live nodes.",
+    "batch": "Process many recordings, and compare them in one table.",
     "convert": "Turn a dataset folder into a rosbag2.",
     "simulate": "Make a synthetic recording with its site file.",
     "site": "Check a site file, and draw it.",

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 
 from ..core.params import to_number
 from ..recordings.bags.roles import parse_topic_names
+from ..workers import ClusterWorkers, cluster_at
 
 # Paths are checked where they are opened, which gives the more exact message.
 PATH = click.Path(path_type=Path, readable=False)
@@ -37,16 +39,30 @@ rate = click.option(
     show_default=True,
     help="Times real time; 0 is as fast as the nodes keep up.",
 )
-_preset = click.option(
+preset = click.option(
     "--preset", metavar="NAME", help="The odometry's: paper, default or accurate."
 )
-_simulate_radio = click.option(
+simulate_radio = click.option(
     "--simulate-radio",
     is_flag=True,
     help="Close the loop with the link simulator, which reads the recording's ground truth.",
 )
+cluster = click.option(
+    "--cluster",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster whose scheduler is there, such as tcp://host:8786.",
+)
+
+
+@contextmanager
+def connected(address: str) -> Iterator[ClusterWorkers]:
+    """The cluster that `--cluster` names."""
+    with cluster_at(address) as workers:
+        waiting = "" if workers.count else "; waiting for one to join"
+        click.echo(f"The cluster at {address} has {workers.count} workers{waiting}.")
+        yield workers
 
 
 def planning(command: Callable[..., Any]) -> Callable[..., Any]:
     """`--topic`, and the options that are `make_plan`'s arguments."""
-    return site(params(_preset(topic_names(_simulate_radio(command)))))
+    return site(params(preset(topic_names(simulate_radio(command)))))

@@ -21,6 +21,7 @@ from ..files.output import new_folder
 from ..plan import Plan
 from ..stages.frames import FrameParams
 from . import terminal
+from .compile import compile_stages
 from .main import INTERRUPTED
 
 _SUGGESTED = "suggested_params.yaml"
@@ -41,9 +42,10 @@ Runner = Callable[[Plan, Collector, Interrupt, Callable[[], None]], None]
 
 def run_and_report(plan: Plan, runner: Runner, out: Path) -> int:
     """Return the exit status. After Ctrl-C the results up to that point are written, and say so."""
-    with new_folder(out, RESULTS) as draft, Interrupt() as stop:
+    with new_folder(out, RESULTS) as draft:
         terminal.describe_input(plan.recording)
-        with terminal.progress("Running", plan.recording) as step:
+        compile_stages(plan)
+        with Interrupt() as stop, terminal.progress("Running", plan.recording) as step:
             metrics = write_results(plan, runner, draft, stop, step)
     _print_summary(metrics, out)
     return INTERRUPTED if metrics["interrupted"] else 0

@@ -1,6 +1,7 @@
 """`beam-tracking study`."""
 
 import pkgutil
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import click
 
 from ..core.errors import InputError
 from ..evaluation import studies
-from ..evaluation.study import StudyOptions, StudyResult
+from ..evaluation.study import StudyOptions, StudyResult, using
 from ..files.json_file import write_json
 from ..files.output import new_folder
 from . import options, terminal
@@ -26,12 +27,18 @@ _NAMES = [module.name.replace("_", "-") for module in pkgutil.iter_modules(studi
     help="How many random draws; they are shared among all cores.",
 )
 @click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, show_default=True)
-def command(name: str, out: Path, data: Path | None, runs: int | None, seed: int) -> None:
+@options.cluster
+def command(
+    name: str, out: Path, data: Path | None, runs: int | None, seed: int, cluster: str | None
+) -> None:
     """Run an experiment, print its figures beside the published ones, and save its plots."""
     if data is not None and not data.is_dir():
         raise InputError(f"{data} is not a folder")
     study = import_module(f".{name.replace('-', '_')}", studies.__name__)
-    with new_folder(out, taken_by=["results.json"]) as draft:
+    with new_folder(out, taken_by=["results.json"]) as draft, ExitStack() as stack:
+        if cluster is not None:
+            stack.enter_context(using(stack.enter_context(options.connected(cluster))))
+            data = data and data.resolve()
         click.echo(f"{(study.__doc__ or name).splitlines()[0]}\n")
         result: StudyResult = study.run(StudyOptions(data, runs, seed))
         document = {"study": name, "seed": seed, "runs": runs, "figures": result.figures}

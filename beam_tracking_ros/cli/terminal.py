@@ -1,5 +1,6 @@
 """Progress bars, warnings and tables."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,12 +8,14 @@ from typing import Any
 import click
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from ..core.health import Health
 from ..recordings.recording import Recording
+
+_REDRAW_S = 0.1
 
 
 @contextmanager
@@ -21,7 +24,47 @@ def progress(verb: str, recording: Recording) -> Iterator[Callable[[], None]]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(verb, total=sum(recording.counts.values()))
-        yield lambda: bar.advance(task)
+        done, due_s = 0, 0.0
+
+        def step() -> None:
+            """Updating the bar costs as much as a filter's step, so it is done now and then."""
+            nonlocal done, due_s
+            done += 1
+            if (now_s := time.monotonic()) > due_s:
+                due_s = now_s + _REDRAW_S
+                bar.update(task, completed=done)
+
+        yield step
+
+
+class Activities:
+    """A bar that names the tasks under way, from `show` on. Off a terminal it is one line."""
+
+    def __init__(self, title: str, total: int) -> None:
+        self._title, self._names = title, list[str]()
+        self._console = Console(stderr=True)
+        columns = SpinnerColumn(), "{task.description}", BarColumn(20), TimeElapsedColumn()
+        self._bar = Progress(*columns, console=self._console, transient=True)
+        self._task = self._bar.add_task(title, total=total)
+
+    def show(self) -> None:
+        if self._console.is_terminal:
+            self._bar.start()
+        else:
+            click.echo(f"{self._title}; this can take a minute or two.", err=True)
+
+    @contextmanager
+    def doing(self, name: str) -> Iterator[None]:
+        self._names.append(name)
+        self._bar.update(self._task, description=f"{self._title}: {', '.join(self._names)}")
+        yield
+        self._names.remove(name)
+        description = f"{self._title}: {', '.join(self._names)}"
+        self._bar.update(self._task, description=description, advance=1)
+
+    def close(self) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
 
 
 def warn(problems: Iterable[tuple[str, str, int]]) -> None:

@@ -106,7 +106,7 @@ class Collector:
             angles = (beam.azimuth, beam.elevation, beam.sigma)
             self.outcome.beams.add(command.stamp_ns, (beam.station, *angles, beam.state))
             azimuth, elevation, sigma = (f"{math.degrees(angle):.4f}" for angle in angles)
-            name = _as_text(self.outcome.site.stations[beam.station].name)
+            name = as_text(self.outcome.site.stations[beam.station].name)
             state = BeamState(beam.state).name.lower()
             stamp = _seconds(command.stamp_ns)
             writer.writerow(
@@ -137,6 +137,6 @@ def _seconds(stamp_ns: int) -> str:
     return f"{'-' * (stamp_ns < 0)}{whole}.{part:09d}"
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """A leading apostrophe keeps a spreadsheet from taking a name for a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

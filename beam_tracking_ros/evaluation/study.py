@@ -3,8 +3,10 @@
 import math
 import multiprocessing
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -14,9 +16,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
+from ..workers import Failure, Workers
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+_WORKERS: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,28 @@ class Estimate(NamedTuple):
         return f"{self.mean:.3g}{interval}"
 
 
+@contextmanager
+def using(workers: Workers) -> Iterator[None]:
+    """Send the jobs of `on_all_cores` to a cluster."""
+    token = _WORKERS.set(workers)
+    try:
+        yield
+    finally:
+        _WORKERS.reset(token)
+
+
 def on_all_cores(work: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
-    """`work(job)` for each job, in order, over a process a core. Both must be picklable."""
+    """`work(job)` for each job, in order, over a process a core. Both must be picklable.
+
+    Within `using`, the jobs go to those workers.
+    """
+    if (given := _WORKERS.get()) is not None:
+        results: dict[int, _Result] = {}
+        for index, result in given.run(work, jobs):
+            if isinstance(result, Failure):
+                raise result.error
+            results[index] = result
+        return [results[index] for index in range(len(jobs))]
     workers = min(len(jobs), os.cpu_count() or 1)
     if workers < 2:
         return [work(job) for job in jobs]

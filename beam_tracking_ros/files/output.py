@@ -40,6 +40,14 @@ def new_file(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def replaced_file(path: Path) -> Iterator[Path]:
+    """Like `new_file`, for a file that is derived from results and so may be made again."""
+    with _draft_beside(path) as draft:
+        yield draft / path.name
+        (draft / path.name).replace(path)
+
+
+@contextmanager
 def _draft_beside(path: Path) -> Iterator[Path]:
     home = path if os.path.isdir(path) else path.parent  # noqa: PTH112
     draft = home / f".{path.name[:40]}.partial-{secrets.token_hex(4)}"
