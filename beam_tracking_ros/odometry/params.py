@@ -187,6 +187,9 @@ class DopplerParams(Params):
     yaw_acceleration: float = param(
         0.12, "The typical change of yaw rate in a second.", unit="rad/s²", low=0.001, high=100
     )
+    wheeled: bool = param(
+        True, "Take a slight, steady side-slip for the radars' yaw. Set it false for a boat."
+    )
     frames: tuple[str, ...] = param((), "The radars that the next two lists are for.", fixed=True)
     yaw_offsets_deg: tuple[float, ...] = param(
         (),

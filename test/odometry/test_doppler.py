@@ -125,6 +125,21 @@ def test_a_lorry_that_fills_the_view_is_coasted_through_with_a_growing_covarianc
     assert "traffic fills the view" in odometry.health.problems["no static points"]
 
 
+def test_a_lorry_that_passes_after_a_blind_stretch_is_not_taken_for_the_world():
+    clouds = scans(steady(10.0), 8)
+    clouds[20:90] = [scan(BEND, time_of(cloud), posts=scenes.POSTS[:0]) for cloud in clouds[20:90]]
+    clouds[90:] = [with_lorry(cloud, -4.0, 0) for cloud in clouds[90:]]
+    assert drive(clouds)[0][-1].linear_velocity[0] == pytest.approx(10, abs=0.3)
+
+
+def test_a_boats_leeway_is_not_taken_for_the_radars_yaw():
+    def leeway(t):
+        return (4 + 0.25j) * t, 0.0 * t
+
+    records, _ = drive(scans(leeway, 15), **{"doppler.wheeled": False})
+    assert_follows(records[-1], leeway, within_m=1.0)
+
+
 def test_a_start_behind_a_lorry_is_corrected_once_the_world_is_seen():
     clouds = scans(BEND, 3)
     clouds[:20] = [with_lorry(cloud, 0.0, 0) for cloud in clouds[:20]]

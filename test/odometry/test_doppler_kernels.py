@@ -49,7 +49,7 @@ def test_a_velocity_is_found_among_as_much_clutter(seed):
     doppler = -true @ points / np.linalg.norm(points, axis=0)
     doppler[:60] = rng.uniform(-20, 20, 60)
     rows, zero, spread = rows_of(*points, doppler), np.zeros(3), 200 * np.eye(3)
-    fitting, _ = velocity.candidates(rows, zero, spread, np.full(5, np.nan), 0.1, 0.01)
+    fitting, _ = velocity.candidates(rows, zero, spread, np.full(5, np.nan), np.inf, 0.1, 0.01)
     evidence, is_static = velocity.fit_velocity(rows, fitting, zero, spread, 0.1, 0.01)
     assert np.linalg.solve(evidence[:, :3], evidence[:, 3]) == pytest.approx(true, abs=0.05)
     assert is_static[60:].all() and is_static[:60].mean() < 0.2

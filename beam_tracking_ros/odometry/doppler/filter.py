@@ -121,6 +121,8 @@ class MotionFilter:
 
     def _slip_weight(self, elapsed_s: float) -> float:
         """That the axle does not slide counts as far as it has held: for a boat or a drone, not."""
+        if not self._params.doppler.wheeled:
+            return 0.0
         change = k.side_slip(self.state) ** 2 - self._slip_variance
         self._slip_variance += change * min(elapsed_s / _SLIP_MEMORY_S, 1.0)
         if self._slip_variance > (_SLIDING_M_S + _SLIDING_RAD * abs(self.state[k.VX])) ** 2:

@@ -109,7 +109,7 @@ class DopplerOdometry:
             self._filter.allow_climb()
         noise = params.velocity_sigma, math.radians(params.azimuth_sigma_deg)
         velocity, jacobian, spread = self._filter.expect_velocity(radar)
-        fitting, other = candidates(rows, velocity, spread, radar.traffic, *noise)
+        fitting, other = candidates(rows, velocity, spread, radar.traffic, radar.reach, *noise)
         if radar.take(stamp_ns, fitting, other):
             if stamp_ns - self._saw_world_ns < _RECENT_NS:
                 self._report.disagrees(radar, other, velocity)

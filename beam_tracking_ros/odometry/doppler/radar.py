@@ -9,6 +9,7 @@ from ...core.types import NS_PER_S, Array
 from .velocity import PATCHES, SCORE, WIDE_PATCHES, range_slope
 
 _SCANS_TO_BELIEVE = 3
+_OUTDOOR_REACH = 2.0  # m/s. Otherwise the first car to pass a blind radar would be the world.
 _INDOOR_PATIENCE_NS = 2 * NS_PER_S
 _MAP_STEP_M, _MAP_STEP_RAD = 0.5, 0.1  # Scans from nearer together add little to the map.
 _FOUNDING_SCANS = 3
@@ -41,6 +42,11 @@ class Radar:
     def start_again(self) -> None:
         self.traffic, self._dissents = np.full(5, math.nan), 0
         self._mapped_at, self._mapped = (0.0, 0.0), 0
+
+    @property
+    def reach(self) -> float:
+        """How far from the prediction something small may take the velocity, in m/s."""
+        return _OUTDOOR_REACH if self._is_outdoors else math.inf
 
     def is_mounted_at(self, base_from_radar: Pose) -> bool:
         return _key(base_from_radar) == self._mounting

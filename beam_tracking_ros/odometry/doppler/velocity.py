@@ -31,11 +31,18 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 @kernel
 def candidates(
-    rows: Array, predicted: Array, spread: Array, traffic: Array, sigma: float, azimuth_sigma: float
+    rows: Array,
+    predicted: Array,
+    spread: Array,
+    traffic: Array,
+    reach: float,
+    sigma: float,
+    azimuth_sigma: float,
 ) -> Array:
     """The best velocity that fits the prediction, and the best that does not.
 
-    One near `traffic`, the velocity against a vehicle that is being followed, never fits.
+    One that is not wide may be a vehicle. It does not fit if it is near `traffic`, the velocity
+    against one that is being followed, or further than `reach` from the prediction.
     """
     best, ground = np.zeros((2, 5)), 0.0
     for i in range(len(rows)):
@@ -51,8 +58,10 @@ def candidates(
             continue
         dx, dy = vx - predicted[0], vy - predicted[1]
         sigmas_2 = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
-        from_traffic = math.hypot(vx - traffic[0], vy - traffic[1])
-        is_traffic = from_traffic < min(_SAME_OBJECT, math.hypot(dx, dy)) and patches < WIDE_PATCHES
+        change, from_traffic = math.hypot(dx, dy), math.hypot(vx - traffic[0], vy - traffic[1])
+        is_traffic = patches < WIDE_PATCHES and (
+            from_traffic < min(_SAME_OBJECT, change) or change > reach
+        )
         kept = best[1 if is_traffic or sigmas_2 > _GATE_SIGMAS**2 else 0]
         score += len(rows) * (patches >= WIDE_PATCHES)  # What is wide beats all that is not.
         if score > kept[SCORE]:
