@@ -11,6 +11,7 @@ NODES = (
     "link_simulator",
     "player",
     "rotator",
+    "composed",
 )
 
 

@@ -1,6 +1,8 @@
-"""Time the live nodes from IMU message to beam command, beside a bare rclpy relay of as many hops.
+"""Time the live nodes from IMU message to beam command, beside bare rclpy relays.
 
-    python benchmarks/live.py [--seconds 30]
+    python benchmarks/live.py [--seconds 30] [--only composed]
+
+Four processes are set beside a relay of three hops, and the composed process beside one hop.
 
 A simulated car sends a 200 Hz IMU and a 4 Hz radar in real time, and the link simulator answers the
 probes. The steering is set to send a command for every pose, which is its most costly setting.
@@ -29,7 +31,7 @@ from beam_tracking_ros.core.topics import Topic
 from beam_tracking_ros.files.site_file import write_site
 from beam_tracking_ros.messages.codec import encode
 from beam_tracking_ros.nodes.children import keep_dds_local, running
-from beam_tracking_ros.nodes.ports import Inlet, Outlets
+from beam_tracking_ros.nodes.ports import Outlets, ros_type
 from beam_tracking_ros.nodes.process import make_room_for_scans, ros_executor, spin_briefly
 from beam_tracking_ros.recordings.recording import Recording
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
@@ -84,11 +86,11 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
     sent_s: dict[int, float] = {}
     delays_ms: list[float] = []
 
-    def answered(_: Topic, data: bytes) -> None:
+    def answered(data: bytes) -> None:
         if then_s := sent_s.pop(stamp_of(data), None):
             delays_ms.append(1e3 * (time.perf_counter() - then_s))
 
-    Inlet(node, output, answered)
+    answers = node.create_subscription(ros_type(output), output.name, answered, 400, raw=True)
     imu = node.create_publisher(Imu, topics.IMU_RAW.name, 400)
     others = Outlets(node, [topics.IMU_MAG])
     processes = [psutil.Process(pid) for pid in pids]
@@ -111,6 +113,7 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
                 usage.append((time_s, cpu_s, sum(p.memory_info().rss for p in processes) / 2**20))
     sensors.join()
     node.destroy_publisher(imu)
+    node.destroy_subscription(answers)
     times_s, cpu_s, memory_mb = np.array(usage).T
     median, p99 = np.percentile(delays_ms, [50, 99])
     print(f"{name}: median {median:.2f} ms, 99th percentile {p99:.2f} ms,", end=" ")
@@ -120,36 +123,40 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
     print(f"  the machine's host withheld {psutil.cpu_times_percent().steal:.0f} % of its time")
 
 
-def measure_relay(node: Node, drive: DriveParams) -> None:
+def measure_relay(node: Node, drive: DriveParams, count: int) -> None:
+    hops = HOPS[: count + 1]
     with ExitStack() as stack:
         pids = []
-        for source, target in pairwise(HOPS):
+        for source, target in pairwise(hops):
             process = SPAWN.Process(target=relay, args=(source, target))
             process.start()
             stack.callback(process.kill)
             pids.append(process.pid or 0)
-        wait_for(lambda: all(node.count_subscribers(hop) for hop in HOPS[:-1]))
-        measure("bare relay", node, topics.IMU._replace(name=HOPS[-1]), pids, drive)
+        wait_for(lambda: all(node.count_subscribers(hop) for hop in hops[:-1]))
+        measure(f"bare relay of {count}", node, topics.IMU._replace(name=hops[-1]), pids, drive)
 
 
-def measure_nodes(node: Node, drive: DriveParams) -> None:
+def measure_nodes(node: Node, drive: DriveParams, title: str, names: Iterable[str]) -> None:
     with ExitStack() as stack:
         site = Path(stack.enter_context(TemporaryDirectory()), "site.yaml")
         write_site(simulate_drive(drive)[1], site)
         arguments = ["-p", f"site:={site}", "-p", "resteer_loss_db:=0.0", "--log-level", "error"]
         pids = {}
-        for name in NAMES:
+        for name in names:
             pids[name] = stack.enter_context(running({name: arguments}))[name].pid
-            service = (f"/{name}/reset", ["std_srvs/srv/Trigger"])
+            last = "beam_steering" if name == "composed" else name
+            service = (f"/{last}/reset", ["std_srvs/srv/Trigger"])
             ready_s = wait_for(lambda s=service: s in node.get_service_names_and_types())
             print(f"{name} is ready in {ready_s:.1f} s")
         del pids["link_simulator"]
-        measure("the four nodes", node, topics.COMMAND, pids.values(), drive)
+        measure(title, node, topics.COMMAND, pids.values(), drive)
+    wait_for(lambda: not node.count_publishers(topics.COMMAND.name))
 
 
 @click.command()
 @click.option("--seconds", default=30.0, help="How long the nodes are driven.")
-def main(seconds: float) -> None:
+@click.option("--only", type=click.Choice(["separate", "composed"]), help="Leave the other out.")
+def main(seconds: float, only: str | None) -> None:
     keep_dds_local()
     drive = DriveParams(duration_s=seconds, imu_rate_hz=200.0)
     with ros_executor([]) as executor:
@@ -161,8 +168,13 @@ def main(seconds: float) -> None:
                 spin_briefly(executor)
 
         (spinner := Thread(target=spin, daemon=True)).start()
-        measure_nodes(node, drive)
-        measure_relay(node, drive.updated({"duration_s": min(seconds, 30.0)}))
+        short = drive.updated({"duration_s": min(seconds, 30.0)})
+        if only != "composed":
+            measure_nodes(node, drive, "four processes", NAMES)
+            measure_relay(node, short, 3)
+        if only != "separate":
+            measure_nodes(node, drive, "composed", ("composed", "link_simulator"))
+            measure_relay(node, short, 1)
         finished.append(True)
         spinner.join()
 

@@ -7,6 +7,7 @@
   <arg name="frame_prefix" default="$(eval '&quot;$(var namespace)/&quot;.lstrip(&quot;/&quot;)')"
        description="Put before odom and base_link; the namespace by default."/>
   <arg name="use_sim_time" default="" description="Follow /clock, as under ros2 bag play; false unless the parameter file says so."/>
+  <arg name="composed" default="false" description="Run the four nodes in one process, for less delay and load."/>
   <arg name="rviz" default="false" description="Start RViz."/>
 
   <arg name="attitude" default="true" description="Run the attitude node."/>
@@ -47,16 +48,22 @@
     <set_remap from="/initialpose" to="initialpose"/>
 
     <!-- A node that dies is started again, and the others carry on meanwhile. -->
-    <node pkg="beam_tracking_ros" exec="attitude" if="$(var attitude)" respawn="true" respawn_delay="1.0">
-      <param name="override.site" value="$(var site)" type="str"/>
-    </node>
-    <node pkg="beam_tracking_ros" exec="radar_odometry" if="$(var radar_odometry)" respawn="true" respawn_delay="1.0">
-      <param name="override.site" value="$(var site)" type="str"/>
-    </node>
-    <node pkg="beam_tracking_ros" exec="position_ekf" if="$(var position_ekf)" respawn="true" respawn_delay="1.0">
-      <param name="override.site" value="$(var site)" type="str"/>
-    </node>
-    <node pkg="beam_tracking_ros" exec="beam_steering" if="$(var beam_steering)" respawn="true" respawn_delay="1.0">
+    <group unless="$(var composed)">
+      <node pkg="beam_tracking_ros" exec="attitude" if="$(var attitude)" respawn="true" respawn_delay="1.0">
+        <param name="override.site" value="$(var site)" type="str"/>
+      </node>
+      <node pkg="beam_tracking_ros" exec="radar_odometry" if="$(var radar_odometry)" respawn="true" respawn_delay="1.0">
+        <param name="override.site" value="$(var site)" type="str"/>
+      </node>
+      <node pkg="beam_tracking_ros" exec="position_ekf" if="$(var position_ekf)" respawn="true" respawn_delay="1.0">
+        <param name="override.site" value="$(var site)" type="str"/>
+      </node>
+      <node pkg="beam_tracking_ros" exec="beam_steering" if="$(var beam_steering)" respawn="true" respawn_delay="1.0">
+        <param name="override.site" value="$(var site)" type="str"/>
+      </node>
+    </group>
+    <node pkg="beam_tracking_ros" exec="composed" if="$(var composed)" respawn="true" respawn_delay="1.0"
+          args="attitude=$(var attitude) radar_odometry=$(var radar_odometry) position_ekf=$(var position_ekf) beam_steering=$(var beam_steering)">
       <param name="override.site" value="$(var site)" type="str"/>
     </node>
     <node pkg="beam_tracking_ros" exec="rotator" if="$(var rotator)" respawn="true" respawn_delay="1.0">

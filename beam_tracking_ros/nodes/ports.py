@@ -12,6 +12,7 @@ from ..core import topics
 from ..core.errors import InputError
 from ..core.topics import Topic
 from ..messages.codec import encode
+from .bus import Bus
 
 # About two seconds of an IMU, and five of a radar, whose scans are large.
 _DEPTH, _SCAN_DEPTH = 400, 20
@@ -42,17 +43,24 @@ def _qos(topic: Topic, is_reliable: bool = True) -> QoSProfile:
 
 
 class Outlets:
-    """A reliable publisher for each topic."""
+    """A reliable publisher for each topic. The nodes on `bus` are handed the record itself."""
 
-    def __init__(self, node: Node, outputs: Iterable[Topic]) -> None:
+    def __init__(self, node: Node, outputs: Iterable[Topic], bus: Bus | None = None) -> None:
+        bus = Bus() if bus is None else bus
         self._publishers = {t: node.create_publisher(ros_type(t), t.name, _qos(t)) for t in outputs}
+        self._channels = {t: bus[publisher.topic_name] for t, publisher in self._publishers.items()}
 
     def is_heard(self, topic: Topic) -> bool:
-        return self._publishers[topic].get_subscription_count() > 0
+        """Whether anything but the nodes on the bus subscribes."""
+        return self._publishers[topic].get_subscription_count() > len(self._channels[topic].takers)
 
     def publish(self, topic: Topic, record: Any) -> None:
+        channel = self._channels[topic]
+        for take in channel.takers:
+            take(record)
         if topic in topics.LATCHED or self.is_heard(topic):
-            self._publishers[topic].publish(encode(topic, record))
+            channel.note_sent(data := encode(topic, record))
+            self._publishers[topic].publish(data)
 
 
 class Inlet:

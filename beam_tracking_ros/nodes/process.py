@@ -3,9 +3,11 @@
 import gc
 import os
 import signal
+import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,10 +19,15 @@ from rclpy.task import Future
 
 from ..core.errors import InputError
 from ..core.interrupt import Interrupt
+from .bus import Bus
 from .children import PARENT_VARIABLE
 from .stage_node import StageNode
 
 _SPELL_S = 0.1
+# A scan takes milliseconds, which an IMU sample must not wait for.
+_SLOW_NODE = "radar_odometry"
+# How long the scan's thread may keep the GIL from the IMU's. Python's own 5 ms is a whole sample.
+_SWITCH_S = 100e-6
 # Fast DDS 2 reads the first, and Fast DDS 3, from Kilted on, the second.
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
@@ -52,26 +59,56 @@ def make_room_for_scans() -> None:
         os.environ[_PROFILE_VARIABLES[is_kilted_or_later]] = str(profile)
 
 
-def serve(name: str) -> None:
-    """Run one node until a signal, until it is done, or until the command that started it dies."""
+def serve(*names: str) -> None:
+    """Run nodes until a signal, until one is done, or until the command that started them dies."""
     # Nothing needs closing while the kernels compile, and an exception there would be a traceback.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
     parent = os.environ.get(PARENT_VARIABLE)
-    with ros_executor() as executor:
-        node: Any
-        if name == "player":
-            from .player_node import PlayerNode
-
-            make_room_for_scans()
-            node = PlayerNode()
-        else:
-            node = StageNode(name)
-        executor.add_node(node)
+    with ros_executor() as executor, ExitStack() as threads:
+        bus = Bus()
+        nodes = {name: _node(name, bus) for name in names}
         gc.freeze()  # Or each full collection would stall the node to walk numba's objects.
+        apart = nodes.pop(_SLOW_NODE, None) if len(nodes) > 1 else None
+        for node in nodes.values():
+            executor.add_node(node)
+        thread = threads.enter_context(_spun_apart(apart)) if apart else threading.current_thread()
         with Interrupt(patient=True) as interrupt:
-            while not (interrupt or node.is_done) and parent in (None, str(os.getppid())):
+            while thread.is_alive() and parent in (None, str(os.getppid())):
+                if interrupt or any(node.is_done for node in nodes.values()):
+                    break
                 spin_briefly(executor)
+
+
+def _node(name: str, bus: Bus) -> Any:
+    if name != "player":
+        return StageNode(name, bus)
+    from .player_node import PlayerNode
+
+    make_room_for_scans()
+    return PlayerNode()
+
+
+@contextmanager
+def _spun_apart(node: StageNode) -> Iterator[threading.Thread]:
+    """On a thread of its own. Its kernels release the GIL, so the other nodes run meanwhile."""
+    executor, ending = _lightest_executor(), threading.Event()
+
+    def spin() -> None:
+        while not ending.is_set():
+            spin_briefly(executor)
+
+    sys.setswitchinterval(_SWITCH_S)
+    node.thread = threading.Thread(target=spin, name=node.get_name())
+    executor.add_node(node)
+    node.thread.start()
+    try:
+        yield node.thread
+    finally:
+        ending.set()
+        node.thread.join()
+        executor.shutdown()
+        node.destroy_node()
 
 
 def spin_briefly(executor: Any) -> None:

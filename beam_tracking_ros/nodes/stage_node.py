@@ -1,9 +1,11 @@
 """The rclpy shell of a stage: parameters, topics, markers, diagnostics and a reset service."""
 
+import threading
 import time
 import traceback
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -21,6 +23,7 @@ from ..site.site import Site
 from ..stages import catalogue
 from ..stages.monitor import Monitor
 from ..stages.stage import Output, Stage
+from .bus import Bus, Channel
 from .parameters import NodeParameters
 from .ports import Inlet, Outlets, every
 
@@ -38,16 +41,22 @@ class _Device(Protocol):
 
 class StageNode(Node):
     """Subscribes only once its kernels are loaded. With a bad site or other file it stays up,
-    says why on `/diagnostics`, and tries again on `~/reset`."""
+    says why on `/diagnostics`, and tries again on `~/reset`.
+
+    Nodes that share a `bus` hand each other their records. A node's stage is used only on `thread`,
+    which spins its executor.
+    """
 
     is_done = False
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, bus: Bus) -> None:
         super().__init__(name)
+        self.thread = threading.current_thread()
         self._class = catalogue.stage_class(name)
         self._stage: Stage[Any] | None = None
         self._static: deque[bytes] = deque(maxlen=1000)
-        self._inbox: deque[tuple[Topic, bytes, int]] = deque()
+        self._inbox: deque[tuple[Topic, Any, int]] = deque()  # Serialised messages, or records.
+        self._is_working = False
         self._failure = ""
         self._logged: set[str] = set()
         self._settings = NodeParameters(
@@ -59,12 +68,12 @@ class StageNode(Node):
         self._painters: list[Painter] = painters_for(name)
         self._painted_s = 0.0
         drawn = [painter.topic for painter in self._painters]
-        self._outlets = Outlets(self, (*self._class.outputs, *drawn, topics.DIAGNOSTICS))
+        self._outlets = Outlets(self, (*self._class.outputs, *drawn, topics.DIAGNOSTICS), bus)
         self._start()
 
         reliability = self._settings.current[0].reliability
         inputs = (topics.TF_STATIC, *self._class.inputs)
-        self._inlets = [Inlet(self, topic, self._receive, reliability) for topic in inputs]
+        self._inlets = [self._subscribe(topic, reliability, bus) for topic in inputs]
         self.create_service(Trigger, "~/reset", self._reset)
         every(self, _TICK_S, lambda: self._survive(self._tick))
         every(self, 1.0, self._report)
@@ -95,18 +104,35 @@ class StageNode(Node):
         self._logged.clear()
         self.get_logger().info("ready")
 
-    def _receive(self, topic: Topic, data: bytes) -> None:
+    def _subscribe(self, topic: Topic, reliability: str, bus: Bus) -> Inlet:
+        channel = bus[self.resolve_topic_name(topic.name)]
+        channel.takers.append(partial(self._take, topic))
+        return Inlet(self, topic, partial(self._receive, channel), reliability)
+
+    def _receive(self, channel: Channel, topic: Topic, data: bytes) -> None:
         if topic is topics.TF_STATIC and data not in self._static:
             self._static.append(data)  # It comes only once, and a restarted stage needs it too.
-        if self._stage is not None:
-            self._inbox.append((topic, data, self._now_ns()))
-            if topic not in self._stage.unhurried:
-                self._survive(self._empty_inbox)
+        if not channel.is_echo(data):
+            self._take(topic, data)
+
+    def _take(self, topic: Topic, message: Any) -> None:
+        """On any thread."""
+        if (stage := self._stage) is None:
+            return
+        self._inbox.append((topic, message, self._now_ns()))
+        if topic in stage.unhurried:
+            return
+        if threading.current_thread() is not self.thread:
+            if executor := self.executor:
+                executor.create_task(self._survive, self._empty_inbox)
+        elif not self._is_working:  # Or else this answers the node's own output, and comes next.
+            self._survive(self._empty_inbox)
 
     def _survive(self, work: Callable[[Stage[Any]], None]) -> None:
         """On a moving vehicle, a bug should cost a reset and not a restart."""
         if (stage := self._stage) is None:
             return
+        self._is_working = True
         try:
             work(stage)
         except Exception as error:
@@ -114,14 +140,16 @@ class StageNode(Node):
                 self.get_logger().error(traceback.format_exc())
             stage.health.warn("internal error", f"internal error, {error!r}; starting again")
             stage.reset()
+        self._is_working = False
 
     def _empty_inbox(self, stage: Stage[Any]) -> None:
         while self._inbox:
             self._deliver(stage, *self._inbox.popleft())
 
-    def _deliver(self, stage: Stage[Any], topic: Topic, data: bytes, arrival_ns: int) -> None:
+    def _deliver(self, stage: Stage[Any], topic: Topic, message: Any, arrival_ns: int) -> None:
         try:
-            self._publish(stage.receive(topic, decode(topic, data), arrival_ns))
+            record = decode(topic, message) if isinstance(message, bytes) else message
+            self._publish(stage.receive(topic, record, arrival_ns))
         except InputError as error:
             stage.health.warn(f"{topic.name} unreadable", f"{topic.name}: {error}; skipped")
 

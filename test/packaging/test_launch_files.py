@@ -78,6 +78,7 @@ def test_an_argument_that_stands_for_a_parameter_is_an_override_and_empty_by_def
 @pytest.mark.parametrize("name", LAUNCH_FILES)
 def test_each_parameter_and_topic_exists(name):
     known = {node: catalogue.parameter_names(node) for node in catalogue.NODES}
+    known["composed"] = set().union(*(known[node] for node in VEHICLE))
     known |= {"player": {*catalogue.PlayParams().values(), "site"}, "rviz2": set()}
     for node in parsed(name).iter("node"):
         assert parameters_in(node.iter("param")) <= known[node.get("exec")]
@@ -122,6 +123,12 @@ def test_rviz_shows_each_marker_topic():
     [
         ("vehicle site:=SITE namespace:=car wheel_topic:=/odom", "car", VEHICLE, "car/base_link"),
         ("replay input:=BAG site:=SITE rate:=2 loop:=true", "", (*VEHICLE, "player"), "base_link"),
+        (
+            "vehicle site:=SITE namespace:=car wheel_topic:=/odom composed:=true attitude:=false",
+            "car",
+            VEHICLE[1:],
+            "car/base_link",
+        ),
         ("simulation", "", (*catalogue.NAMES, "player"), "base_link"),
         ("station site:=SITE station:=1 pose_topic:=/odom", "station", ["beam_steering"], "1"),
     ],
