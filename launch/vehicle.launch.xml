@@ -24,6 +24,10 @@
   <arg name="radar_compressed_topic" default="$(var radar_topic)/compressed"
        description="sensor_msgs/CompressedImage, a polar scan as PNG"/>
   <arg name="radar_points_topic" default="radar/points" description="sensor_msgs/PointCloud2"/>
+  <arg name="radar_points_topics" default=""
+       description="Several radars' sensor_msgs/PointCloud2, as [/front/points,/rear/points]"/>
+  <arg name="radar_scan_topics" default=""
+       description="Several radars' radar_msgs/RadarScan, as [/front/scan,/rear/scan]"/>
   <arg name="gnss_topic" default="gnss/fix" description="sensor_msgs/NavSatFix"/>
   <arg name="wheel_topic" default="wheel/odometry" description="nav_msgs/Odometry"/>
 
@@ -54,6 +58,8 @@
       </node>
       <node pkg="beam_tracking_ros" exec="radar_odometry" if="$(var radar_odometry)" respawn="true" respawn_delay="1.0">
         <param name="override.site" value="$(var site)" type="str"/>
+        <param name="override.points_topics" value="$(var radar_points_topics)" type="str"/>
+        <param name="override.scan_topics" value="$(var radar_scan_topics)" type="str"/>
       </node>
       <node pkg="beam_tracking_ros" exec="position_ekf" if="$(var position_ekf)" respawn="true" respawn_delay="1.0">
         <param name="override.site" value="$(var site)" type="str"/>
@@ -65,6 +71,8 @@
     <node pkg="beam_tracking_ros" exec="composed" if="$(var composed)" respawn="true" respawn_delay="1.0"
           args="attitude=$(var attitude) radar_odometry=$(var radar_odometry) position_ekf=$(var position_ekf) beam_steering=$(var beam_steering)">
       <param name="override.site" value="$(var site)" type="str"/>
+      <param name="override.points_topics" value="$(var radar_points_topics)" type="str"/>
+      <param name="override.scan_topics" value="$(var radar_scan_topics)" type="str"/>
     </node>
     <node pkg="beam_tracking_ros" exec="rotator" if="$(var rotator)" respawn="true" respawn_delay="1.0">
       <param name="override.host" value="$(var rotator_host)" type="str"/>

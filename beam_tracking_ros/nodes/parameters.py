@@ -1,5 +1,6 @@
 """A node's ROS parameters, declared from its `Params` classes."""
 
+import re
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
@@ -36,17 +37,17 @@ class NodeParameters:
         on_change: Callable[[], None],
         foreign: Callable[[], Collection[str]] = tuple,
     ) -> None:
-        given = _given(node)
+        defaults = {name: value for cls in classes for name, value in cls().values().items()}
+        given = _given(node, defaults)
         if "use_sim_time" in given:
             is_simulated = str(given["use_sim_time"]).lower() in ("true", "1")
             node.set_parameters([Parameter("use_sim_time", value=is_simulated)])
         self.problems: dict[str, str] = {}
         self.current: list[Any] = [self._built(cls, given) for cls in classes]
         self._on_change = on_change
-        known = [name for params in self.current for name in params.values()]
         for name in given:
-            if name not in known and not is_ros_own(name) and name not in foreign():
-                self.problems[name] = f"{name!r} is not a parameter{suggestion(name, known)}"
+            if name not in defaults and not is_ros_own(name) and name not in foreign():
+                self.problems[name] = f"{name!r} is not a parameter{suggestion(name, defaults)}"
         for params in self.current:
             for name, value, spec in params.declared():
                 plain = list(value) if isinstance(value, tuple) else value
@@ -83,13 +84,16 @@ class NodeParameters:
         return SetParametersResult(successful=True)
 
 
-def _given(node: Node) -> dict[str, Any]:
-    """Each value by name, or else its override, unless that is empty."""
+def _given(node: Node, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Each value by name, or its override unless that is empty. A list's may be `"[a, b]"`."""
     # rclpy has no public way to see what was given for a name that is never declared.
     given = {name: item.value for name, item in node._parameter_overrides.items()}
     for name in [name for name in given if name.startswith(_OVERRIDE)]:
         if (value := given.pop(name)) not in ("", None):
-            given[name.removeprefix(_OVERRIDE)] = value
+            name = name.removeprefix(_OVERRIDE)
+            if isinstance(value, str) and isinstance(defaults.get(name), tuple):
+                value = re.findall(r"[^][,'\"\s]+", value)
+            given[name] = value
     return given
 
 

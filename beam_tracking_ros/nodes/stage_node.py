@@ -74,6 +74,12 @@ class StageNode(Node):
         reliability = self._settings.current[0].reliability
         inputs = (topics.TF_STATIC, *self._class.inputs)
         self._inlets = [self._subscribe(topic, reliability, bus) for topic in inputs]
+        for topic in catalogue.further_inputs(self._settings.current[1]):
+            try:
+                self._inlets.append(self._subscribe(topic, reliability, bus))
+            except (InputError, RuntimeError) as error:
+                cause = error if isinstance(error, InputError) else "it is not a valid topic name"
+                self._settings.problems[topic.name] = f"cannot subscribe to {topic.name!r}: {cause}"
         self.create_service(Trigger, "~/reset", self._reset)
         every(self, _TICK_S, lambda: self._survive(self._tick))
         every(self, 1.0, self._report)
@@ -106,8 +112,9 @@ class StageNode(Node):
 
     def _subscribe(self, topic: Topic, reliability: str, bus: Bus) -> Inlet:
         channel = bus[self.resolve_topic_name(topic.name)]
+        inlet = Inlet(self, topic, partial(self._receive, channel), reliability)
         channel.takers.append(partial(self._take, topic))
-        return Inlet(self, topic, partial(self._receive, channel), reliability)
+        return inlet
 
     def _receive(self, channel: Channel, topic: Topic, data: bytes) -> None:
         if topic is topics.TF_STATIC and data not in self._static:

@@ -114,6 +114,14 @@ def test_an_override_beats_a_nodes_own_section_unless_it_is_empty(tmp_path):
         assert probe.statuses["attitude"].problems.keys() == {"files"}
 
 
+def test_each_radars_topic_is_subscribed_to_and_a_bad_name_is_reported():
+    given = parameters(override__points_topics="'[/front/points, rear, 2nd]'")
+    with running({"radar_odometry": given}), probing() as probe:
+        status = probe.fresh("radar_odometry")["radar_odometry"]
+        probe.until(lambda: all(map(probe.node.count_subscribers, ("/front/points", "/rear"))))
+    assert status.problems.keys() == {"2nd"} and "not a valid topic name" in status.summary
+
+
 def test_a_node_starts_with_no_home_folder(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     with probing() as probe:
