@@ -1,46 +1,125 @@
-"""Measure `beam-tracking run`'s time and peak memory on the demo's drive, and on a longer one.
+"""Measure `beam-tracking run`, as a whole process, beside baselines that are timed in the same run.
 
-python benchmarks/offline.py [--times 10]
+python benchmarks/offline.py car scans    # real recordings; these need BEAM_TRACKING_DATA
+python benchmarks/offline.py length       # time and memory at ten times the length
+python benchmarks/offline.py first        # the first run after an install
+
+CPU time is that of all threads and helpers together. Wall time means little on a busy machine.
 """
 
+import io
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import click
+import numpy as np
+from rosbags.highlevel import AnyReader
+from timing import cpu_ms
 
+from beam_tracking_ros.cli.compile import compile_stages
+from beam_tracking_ros.files.png import decode_png
+from beam_tracking_ros.messages.common import TYPES
+from beam_tracking_ros.plan import make_plan
+from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.simulation.drive import DriveParams
 
+_SCANS = 1000
+_SCAN_PERIOD_US = 250_000
 
-def command(*arguments: object) -> tuple[float, float]:
-    """Run `beam-tracking`, and return its seconds and its peak megabytes."""
+
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.cpu_s:.1f} s of CPU, {self.wall_s:.1f} s of wall time, {self.peak_mb:.0f} MB"
+
+
+def command(*arguments: object, **environment: str) -> Cost:
     started_s = time.monotonic()
     words = [sys.executable, "-m", "beam_tracking_ros", *map(str, arguments)]
-    _, status, usage = os.wait4(subprocess.Popen(words, stdout=subprocess.DEVNULL).pid, 0)
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env={**os.environ, **environment})
+    _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{arguments[0]} failed")
-    return time.monotonic() - started_s, usage.ru_maxrss / 1024
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return Cost(time.monotonic() - started_s, cpu_s, usage.ru_maxrss / 1024)
 
 
-def megabytes(folder: Path) -> float:
-    return sum(file.stat().st_size for file in folder.rglob("*.*")) / 2**20
+def run_compiled(recording: Path, out: Path) -> Cost:
+    compile_stages(make_plan(open_recording(recording)))
+    return command("run", recording, "--out", out)
 
 
-@click.command()
-@click.option("--times", default=10, help="How many times longer the second drive is.")
-def main(times: int) -> None:
-    print(f"{'drive, s':>10}{'input, MB':>12}{'results, MB':>14}{'run, s':>10}{'peak, MB':>11}")
-    for duration_s in (DriveParams.duration_s, times * DriveParams.duration_s):
+def real(relative: str) -> Path:
+    return Path(os.environ.get("BEAM_TRACKING_DATA") or sys.exit(__doc__), relative)
+
+
+def car(scratch: Path) -> None:
+    bag = real("vehicles/rtk_car-70/bag")
+
+    def read() -> None:
+        with AnyReader([bag], default_typestore=TYPES) as reader:
+            for connection, _, data in reader.messages():
+                reader.deserialize(data, connection.msgtype)
+
+    read_s = np.median([cpu_ms(read)[1] for _ in range(3)]) / 1e3
+    cost = run_compiled(bag, scratch / "out")
+    print(f"rtk_car-70: {cost}")
+    print(f"  rosbags reads it in {read_s:.2f} s of CPU; run takes {cost.cpu_s / read_s:.1f} times")
+
+
+def scans(scratch: Path) -> None:
+    """The real scans, played forwards and backwards under new names."""
+    from PIL import Image
+
+    files = sorted(real("radar/oxford/radar").glob("*.png"))
+    (folder := scratch / "oxford/radar").mkdir(parents=True)
+    for index, file in zip(range(_SCANS), cycle(files + files[-2:0:-1])):
+        (folder / f"{int(files[0].stem) + index * _SCAN_PERIOD_US}.png").symlink_to(file)
+    contents = [file.read_bytes() for file in files] * 3
+    pillow_ms = np.median([cpu_ms(Image.open(io.BytesIO(each)).load)[1] for each in contents])
+    ours_ms = np.median([cpu_ms(decode_png, each)[1] for each in contents])
+    cost = run_compiled(folder.parent, scratch / "out")
+    cpu, wall = (1e3 * seconds / _SCANS / pillow_ms for seconds in (cost.cpu_s, cost.wall_s))
+    print(f"{_SCANS:,} Oxford scans: {cost}")
+    print(f"  Pillow decodes one in {pillow_ms:.1f} ms, and this package in {ours_ms:.1f} ms")
+    print(f"  a scan takes {cpu:.2f} of Pillow's time in CPU, and {wall:.2f} in wall time")
+
+
+def length(scratch: Path) -> None:
+    for duration_s in (DriveParams.duration_s, 10 * DriveParams.duration_s):
+        bag, out = scratch / f"bag-{duration_s}", scratch / f"out-{duration_s}"
+        command("simulate", bag, "--duration", duration_s)
+        cost = command("run", bag, "--site", bag / "site.yaml", "--simulate-radio", "--out", out)
+        size_mb = sum(file.stat().st_size for file in out.rglob("*.*")) / 2**20
+        print(f"a simulated drive of {duration_s:.0f} s: {cost}; {size_mb:.1f} MB of results")
+
+
+def first(scratch: Path) -> None:
+    command("simulate", bag := scratch / "bag")
+    for name in ("first", "second"):
+        arguments = "run", bag, "--site", bag / "site.yaml", "--out", scratch / name
+        print(f"the {name} run: {command(*arguments, NUMBA_CACHE_DIR=str(scratch / 'cache'))}")
+
+
+_CASES: dict[str, Callable[[Path], None]] = {f.__name__: f for f in (car, scans, length, first)}
+
+
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1, type=click.Choice(list(_CASES)))
+def main(names: tuple[str, ...]) -> None:
+    for name in names or ("length",):
         with TemporaryDirectory() as scratch:
-            bag, out = Path(scratch, "bag"), Path(scratch, "out")
-            command("simulate", bag, "--duration", duration_s)
-            site = ("--site", bag / "site.yaml", "--simulate-radio")
-            run_s, peak_mb = command("run", bag, *site, "--out", out)
-            sizes = f"{megabytes(bag):>12.0f}{megabytes(out):>14.1f}"
-            print(f"{duration_s:>10.0f}{sizes}{run_s:>10.1f}{peak_mb:>11.0f}")
+            _CASES[name](Path(scratch))
 
 
 if __name__ == "__main__":

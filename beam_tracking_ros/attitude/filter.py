@@ -53,6 +53,7 @@ class AttitudeFilter:
         self.health = health or Health()
         self._all_settings, self._settings = allocate(Settings)
         self._base_from_imu = self._base_from_mag = Pose.planar()
+        self._has_compass = False
         self._units = Units(self.params, self.health)
         self.reset()
         self.retune(self.params)
@@ -128,7 +129,7 @@ class AttitudeFilter:
 
     def add_mag(self, sample: MagSample) -> None:
         if self.params.use_mag:
-            field = tuple(sample.field.tolist())
+            self._has_compass, field = True, tuple(sample.field.tolist())
             steps.add_field(self._states, self._all_settings, sample.stamp_ns, field)
 
     def add_odometry(self, odometry: Odometry) -> None:
@@ -184,6 +185,7 @@ class AttitudeFilter:
         imu, mag = (imu_ns, gyro, accel), (mag_ns, _rows("field", field, len(mag_ns)))
         out = Attitudes(*(np.full((len(imu_ns), *row), math.nan) for row in ((4,), (3,), (3, 3))))
         steps.add_batch(self._states, self._all_settings, imu, mag, out[:])
+        self._has_compass |= len(mag_ns) > 0
         self._review()
         return out
 
@@ -206,7 +208,8 @@ class AttitudeFilter:
                 refuse_compass(state, self._settings, axes in (Axes.EXCHANGED, Axes.FROZEN))
         report_counts(state.counts, self.health)
         report_motion(state, self._aids.has_fixes, self.health)
-        report_compass(state, self._settings, self._axes, self.health)
+        if self._has_compass or "heading referenced" not in self.health.values:
+            report_compass(state, self._settings, self._axes, self.health)
 
 
 def is_on_earth(fix: GnssFix) -> bool:

@@ -3,7 +3,9 @@
 A kernel takes such a record at the cost of one array, however many fields it has.
 """
 
-from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from collections.abc import Hashable
+from functools import cache
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -17,7 +19,7 @@ _Record = TypeVar("_Record")
 
 def allocate(kind: type[_Record]) -> tuple[Any, _Record]:
     """A record of zeros, both as the array of one that kernels take and as Python uses it."""
-    array = np.zeros(1, _dtype_of(kind))
+    array = np.zeros(1, _dtype_of(cast(Hashable, kind)))
     return array, array.view(np.recarray)[0]
 
 
@@ -29,6 +31,7 @@ def take_fields(record: Any) -> dict[str, Any]:
     return taken
 
 
+@cache
 def _dtype_of(kind: Any) -> np.dtype[Any]:
     """`Annotated[Array, *shape]` is an array of floats, and `Annotated[list[X], n]` one of X."""
     if kind in (float, int, bool):

@@ -2,28 +2,29 @@
 
 import csv
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from ..core import topics
 from ..core.display import Status
 from ..core.health import Health
-from ..core.pose import Pose
 from ..core.radio import BeamCommand, BeamState
 from ..core.records import ImuSample, Odometry
-from ..core.types import NS_PER_S
 from ..recordings.bags.writer import BagWriter, write_bag
 from ..recordings.recording import Entry
 from ..stages.frames import FrameParams, StaticFrames
 from ..stages.monitor import summarise
 from .outcome import Outcome
+from .tum import TumWriter, as_seconds
 
 _BEAM_COLUMNS = "stamp,station,azimuth_deg,elevation_deg,panel,beam_index,sigma_deg,state"
-_COPIED_INPUTS = (topics.TF_STATIC, topics.TRUTH, topics.PILOTS, topics.IMU, topics.FILTERED)
+_COPIED_INPUTS = {topics.TF_STATIC, topics.TRUTH, topics.PILOTS, topics.IMU, topics.FILTERED}
+_ORIGIN = np.zeros(3)
 
 
 class Collector:
@@ -38,6 +39,21 @@ class Collector:
         self._folder, self._files, self._frames = folder, files, frames
         self._open: dict[str, TextIO] = {}
         self._mounts = StaticFrames(frames.base_frame, Health())
+        self._odometry, self._pose, self._attitude = (
+            TumWriter(getattr(outcome, name), partial(self._file, f"{name}.tum"))
+            for name in ("odometry", "pose", "attitude")
+        )
+        self._takers: dict[topics.Topic, Callable[[Any], None]] = {
+            topics.RADAR_ODOMETRY: lambda state: self._odometry.add(state.stamp_ns, *state.pose),
+            topics.FILTERED: lambda state: self._pose.add(state.stamp_ns, *state.pose),
+            topics.IMU: self._add_attitude,
+            topics.COMMAND: self._add_beams,
+            topics.TRUTH: self._add_truth,
+            topics.TF_STATIC: self._mounts.add,
+            topics.PILOTS: self._add_pilots,
+            topics.LINK: self._add_link,
+            topics.DIAGNOSTICS: lambda report: self.note_statuses(report.statuses),
+        }
 
     def add_input(self, entry: Entry) -> None:
         """Take an entry of the recording; those that belong beside the results are kept."""
@@ -53,27 +69,8 @@ class Collector:
             self.bag.write(entry)
         else:
             self.bag.write_serialised(entry.topic, serialised, entry.arrival_ns)
-        record, outcome = entry.record, self.outcome
-        match entry.topic:
-            case topics.RADAR_ODOMETRY:
-                self._add_pose("odometry", record.stamp_ns, record.pose)
-            case topics.FILTERED:
-                self._add_pose("pose", record.stamp_ns, record.pose)
-            case topics.IMU:
-                self._add_attitude(record)
-            case topics.COMMAND:
-                self._add_beams(record)
-            case topics.TRUTH:
-                self._add_truth(record)
-            case topics.TF_STATIC:
-                self._mounts.add(record)
-            case topics.PILOTS:
-                outcome.pilots += len(record.rows)
-            case topics.LINK:
-                for row in record.rows:
-                    outcome.link.add(record.stamp_ns, (row.loss_db, row.snr_db, row.blocked))
-            case topics.DIAGNOSTICS:
-                self.note_statuses(record.statuses)
+        if take := self._takers.get(entry.topic):
+            take(entry.record)
 
     def note_statuses(self, statuses: Iterable[Status] = ()) -> None:
         """Add the nodes' statuses to the history, and that of the recording's reader."""
@@ -82,17 +79,21 @@ class Collector:
             if node != "player":  # It repeats what the reader says.
                 self.outcome.history.add(node, status, self.outcome.duration_s)
 
-    def _add_pose(self, name: str, stamp_ns: int, pose: Pose) -> None:
-        getattr(self.outcome, name).add_pose(stamp_ns, pose)
-        row = "{} {:.6f} {:.6f} {:.6f} {:.9f} {:.9f} {:.9f} {:.9f}\n"
-        values = (*pose.position.tolist(), *pose.orientation.tolist())
-        self._file(f"{name}.tum").write(row.format(_seconds(stamp_ns), *values))
+    def flush(self) -> None:
+        for writer in (self._odometry, self._pose, self._attitude):
+            writer.flush()
 
     def _add_attitude(self, sample: ImuSample) -> None:
         if sample.orientation is not None:
-            imu_from_base = self._mounts.base_from(sample.frame_id).inverse()
-            turned = (Pose(np.zeros(3), sample.orientation) @ imu_from_base).orientation
-            self._add_pose("attitude", sample.stamp_ns, Pose(np.zeros(3), turned))
+            self._attitude.mount(self._mounts.base_from(sample.frame_id))
+            self._attitude.add(sample.stamp_ns, _ORIGIN, sample.orientation)
+
+    def _add_pilots(self, pilots: Any) -> None:
+        self.outcome.pilots += len(pilots.rows)
+
+    def _add_link(self, link: Any) -> None:
+        for row in link.rows:
+            self.outcome.link.add(link.stamp_ns, (row.loss_db, row.snr_db, row.blocked))
 
     def _add_truth(self, state: Odometry) -> None:
         if math.isfinite(state.pose.position.sum()):
@@ -108,7 +109,7 @@ class Collector:
             azimuth, elevation, sigma = (f"{math.degrees(angle):.4f}" for angle in angles)
             name = as_text(self.outcome.site.stations[beam.station].name)
             state = BeamState(beam.state).name.lower()
-            stamp = _seconds(command.stamp_ns)
+            stamp = as_seconds(command.stamp_ns)
             writer.writerow(
                 (stamp, name, azimuth, elevation, beam.panel, beam.beam_index, sigma, state)
             )
@@ -129,12 +130,8 @@ def collect(
     with ExitStack() as files:
         collector = Collector(folder, files, outcome, frames, reader)
         yield collector
+        collector.flush()
         collector.note_statuses()
-
-
-def _seconds(stamp_ns: int) -> str:
-    whole, part = divmod(abs(stamp_ns), NS_PER_S)
-    return f"{'-' * (stamp_ns < 0)}{whole}.{part:09d}"
 
 
 def as_text(cell: str) -> str:

@@ -27,6 +27,10 @@ class Series:
         self._stamps.append(stamp_ns)
         self._values.extend(values)
 
+    def extend(self, stamps_ns: Iterable[int], rows: Array) -> None:
+        self._stamps.extend(stamps_ns)
+        self._values.frombytes(rows.tobytes())
+
     @property
     def stamps_ns(self) -> NDArray[np.int64]:
         return np.array(self._stamps, np.int64)

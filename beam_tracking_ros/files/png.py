@@ -1,6 +1,7 @@
 """Radar scans as PNG."""
 
 import struct
+import zlib
 
 import imagecodecs
 import numpy as np
@@ -11,6 +12,10 @@ from ..core.errors import InputError
 MAX_SCAN_PIXELS = 64_000_000
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_GREY_8_BIT = bytes((8, 0, 0, 0, 0))  # The depth, and no colour or interlacing.
+_CHUNK, _CHECKSUM_BYTES = struct.Struct(">I4s"), 4
+_SUB_FILTER = 1
+_ROWS_PEEKED = 8
 
 
 def check_scan_size(height: int, width: int) -> None:
@@ -30,11 +35,40 @@ def decode_png(content: bytes) -> NDArray[np.uint8]:
         raise InputError(f"a scan must have 8 bits a pixel, not {depth}")
     if b"IEND" not in content[-64:]:
         raise InputError("the PNG image is truncated")
+    if (pixels := _decode_simple(content, height, width)) is not None:
+        return pixels
     try:
         pixels = imagecodecs.png_decode(content)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"the PNG image is damaged ({error})") from None
     return np.ascontiguousarray(pixels if pixels.ndim == 2 else pixels[..., 0])
+
+
+def _decode_simple(content: bytes, height: int, width: int) -> NDArray[np.uint8] | None:
+    """In half of libpng's time, a grey image whose every pixel is coded against the one before.
+
+    The radar datasets are so. Anything else, and any damage, gives None and is left to libpng.
+    """
+    if content[24:29] != _GREY_8_BIT or not height * width:
+        return None
+    parts, at = [], len(_SIGNATURE)
+    while at + _CHUNK.size <= len(content):
+        length, kind = _CHUNK.unpack_from(content, at)
+        if kind == b"IDAT":
+            parts.append(content[at + _CHUNK.size : at + _CHUNK.size + length])
+        at += _CHUNK.size + length + _CHECKSUM_BYTES
+    stream, stride = b"".join(parts), width + 1  # A row starts with the number of its filter.
+    try:
+        first_rows = zlib.decompressobj().decompress(stream, _ROWS_PEEKED * stride)
+        if set(first_rows[::stride]) != {_SUB_FILTER}:
+            return None
+        inflated = imagecodecs.deflate_decode(stream, out=height * stride)
+        rows = np.frombuffer(inflated, np.uint8).reshape(height, stride)
+    except (zlib.error, RuntimeError, ValueError, ImportError):
+        return None
+    if (rows[:, 0] != _SUB_FILTER).any():
+        return None
+    return np.ascontiguousarray(imagecodecs.delta_decode(rows[:, 1:], axis=-1))
 
 
 def encode_png(pixels: NDArray[np.uint8]) -> bytes:

@@ -16,9 +16,9 @@ from rosbags.typesys.store import Typestore
 from ..core import display, radio, records, topics
 from ..core.errors import InputError
 from ..core.topics import Topic
-from . import clouds, images, motion, tables
+from . import clouds, images, motion, packed, tables
 from .common import TYPES, from_clock, register_radar_scan, to_clock
-from .display import from_diagnostics, to_diagnostics, to_markers
+from .display import from_diagnostics, to_diagnostics
 
 _Convert = Callable[[Any], Any]
 
@@ -36,16 +36,24 @@ _BY_RECORD: dict[type, tuple[_Convert, _Convert]] = {
     display.Diagnostics: (from_diagnostics, to_diagnostics),
     int: (from_clock, to_clock),
 }
+_PACKERS: dict[type, _Convert] = {
+    records.ImuSample: packed.pack_imu,
+    records.Odometry: packed.pack_odometry,
+    display.Markers: packed.pack_markers,
+}
 
 
 def encode(topic: Topic, record: Any) -> bytes:
     """A record as its topic's message, in CDR."""
-    convert = to_markers if topic.record is display.Markers else _converters(topic)[1]
-    return bytes(TYPES.serialize_cdr(convert(record), topic.message))
+    if pack := _PACKERS.get(topic.record):
+        return pack(record)
+    return bytes(TYPES.serialize_cdr(_converters(topic)[1](record), topic.message))
 
 
 def decode(topic: Topic, data: bytes, *, ros1: bool = False) -> Any:
     """The record in a serialised message of a topic other than a marker one."""
+    if topic.record is records.ImuSample and not ros1 and (sample := packed.unpack_imu(data)):
+        return sample
     try:
         if ros1:
             message = _ros1_types().deserialize_ros1(data, topic.message)

@@ -26,7 +26,8 @@ from .scan_folder import ScanFile, read_scan
 RADAR_FRAME = "radar"
 BASE_FRAME = "base_link"
 
-_PREFETCH = 4
+_PREFETCH = 6
+_DECODERS = 2  # A scan takes longer to decode than to use, but not twice as long.
 
 
 def scan_recording(
@@ -37,7 +38,7 @@ def scan_recording(
     records: Mapping[Topic, Sequence[Any]],
     mounts: Mapping[str, Pose] | None = None,
 ) -> Recording:
-    """A recording of scans that are decoded a few ahead of their use, on another thread.
+    """A recording of scans that are decoded a few ahead of their use, on other threads.
 
     `records` are the dataset's other topics, and `mounts` the sensors' poses by frame.
     """
@@ -106,7 +107,7 @@ def _entries(topic: Topic, records: Iterable[Any]) -> Iterator[Entry]:
 
 def _images(scans: Sequence[ScanFile], health: Health, reported: set[Path]) -> Iterator[PolarImage]:
     """Decode ahead. A bad scan is counted once, however often the recording is read."""
-    pool = ThreadPoolExecutor(1, "decode scans")
+    pool = ThreadPoolExecutor(_DECODERS, "decode scans")
     jobs = ((scan.path, pool.submit(_image, scan)) for scan in scans)
     try:
         ahead: deque[tuple[Path, Future[PolarImage]]] = deque(islice(jobs, _PREFETCH))

@@ -82,7 +82,7 @@ def open_bag(path: Path, topic_names: Mapping[Topic, str]) -> Recording:
             latest_ns = max(latest_ns, entry.arrival_ns)
             while static:
                 yield static.pop(0)._replace(arrival_ns=latest_ns)
-            yield entry._replace(arrival_ns=latest_ns)
+            yield entry if entry.arrival_ns == latest_ns else entry._replace(arrival_ns=latest_ns)
 
     description = f"ROS {1 if storage.is_ros1 else 2} bag {path.name}"
     return Recording(description, counts, read, health, source.params)

@@ -1,0 +1,138 @@
+"""The most frequent and the largest messages, straight to and from little-endian CDR.
+
+The bytes and records are those of `motion.py` and `display.py`, in a fraction of the time: these
+messages are mostly doubles, for which no message objects need be built.
+"""
+
+import math
+import struct
+from functools import lru_cache
+from itertools import compress
+
+import numpy as np
+
+from ..core.display import Markers, Shape
+from ..core.records import ImuSample, Odometry
+from ..core.types import NS_PER_S, Array
+from .common import TYPES
+from .display import to_markers
+
+_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
+_START = struct.Struct("<4siI")  # The encoding, and the stamp.
+_HEADER = struct.Struct("<4siII")  # The same, and the length of the frame's name.
+_IMU = struct.Struct("<37d")
+_ORIENTATION, _ORIENTATION_COVARIANCE = slice(0, 4), slice(4, 13)
+_RATE, _RATE_COVARIANCE = slice(13, 16), slice(16, 25)
+_FORCE, _FORCE_COVARIANCE = slice(25, 28), slice(28, 37)
+
+# Stands in for a marker's points. No name or text can hold these bytes, as they are not UTF-8.
+_STAND_IN = np.array([[-1.797e308, -1.796e308, -1.795e308]], "<f8")
+_ONE_POINT = struct.pack("<I", 1)
+
+_NO_TURN = np.array((0.0, 0.0, 0.0, 1.0))
+_ABSENT = np.diag([-1.0, 0.0, 0.0])
+_UNKNOWN_3, _UNKNOWN_6 = np.zeros(9), np.zeros(36)
+
+
+def pack_imu(sample: ImuSample) -> bytes:
+    stamp_ns, rate, force, orientation, covariance, frame, rate_covariance, force_covariance = (
+        sample
+    )
+    if orientation is None:
+        orientation, covariance = _NO_TURN, _ABSENT
+    doubles = (
+        orientation,
+        _UNKNOWN_3 if covariance is None else covariance,
+        rate,
+        _unless_absent(rate, rate_covariance),
+        force,
+        _unless_absent(force, force_covariance),
+    )
+    return _packed(stamp_ns, _names(frame), doubles)
+
+
+def pack_odometry(state: Odometry) -> bytes:
+    doubles = (
+        *state.pose,
+        _UNKNOWN_6 if state.pose_covariance is None else state.pose_covariance,
+        state.linear_velocity,
+        state.angular_velocity,
+        _UNKNOWN_6 if state.twist_covariance is None else state.twist_covariance,
+    )
+    return _packed(state.stamp_ns, _names(state.frame_id, state.child_frame_id), doubles)
+
+
+def pack_markers(record: Markers) -> bytes:
+    """The library lays it out with one point a marker, and the real points take that place."""
+    is_long = [
+        len(marker.points) > 1 and marker.shape is not Shape.TEXT for marker in record.markers
+    ]
+    short = tuple(
+        marker._replace(points=_STAND_IN) if long else marker
+        for marker, long in zip(record.markers, is_long, strict=True)
+    )
+    message = to_markers(record._replace(markers=short))
+    data = bytes(TYPES.serialize_cdr(message, message.__msgtype__, little_endian=True))
+    *heads, tail = data.split(_STAND_IN.tobytes())
+    parts: list[bytes] = []
+    for head, marker in zip(heads, compress(record.markers, is_long), strict=True):
+        before, _, padding = head.rpartition(_ONE_POINT)
+        count = struct.pack("<I", len(marker.points))
+        parts += before, count, padding, np.asarray(marker.points, "<f8").tobytes()
+    return b"".join([*parts, tail])
+
+
+def unpack_imu(data: bytes) -> ImuSample | None:
+    """None for anything unusual, which the general decoder then reads or refuses."""
+    if len(data) < _HEADER.size:
+        return None
+    encoding, seconds, nanoseconds, length = _HEADER.unpack_from(data)
+    end = _HEADER.size + length
+    start = end + -(end - len(_LITTLE_ENDIAN)) % 8
+    if encoding != _LITTLE_ENDIAN or not length or len(data) != start + _IMU.size:
+        return None
+    name = bytes(data[_HEADER.size : end])
+    numbers = _IMU.unpack_from(data, start)
+    is_absent = -1 in (numbers[_RATE_COVARIANCE.start], numbers[_FORCE_COVARIANCE.start])
+    if is_absent or not name.isascii() or name[-1]:
+        return None
+    values = np.array(numbers)
+    orientation, norm = None, math.hypot(*numbers[_ORIENTATION])
+    if numbers[_ORIENTATION_COVARIANCE.start] != -1 and 1e-6 < norm < math.inf:
+        orientation = values[_ORIENTATION] / (1.0 if abs(norm - 1) < 1e-12 else norm)
+    return ImuSample(
+        seconds * NS_PER_S + nanoseconds,
+        values[_RATE],
+        values[_FORCE],
+        orientation,
+        _covariance(numbers, values, _ORIENTATION_COVARIANCE),
+        name[:-1].decode().lstrip("/"),
+        _covariance(numbers, values, _RATE_COVARIANCE),
+        _covariance(numbers, values, _FORCE_COVARIANCE),
+    )
+
+
+def _covariance(numbers: tuple[float, ...], values: Array, part: slice) -> Array | None:
+    is_known = numbers[part.start] != -1 and any(numbers[part])
+    return values[part].reshape(3, 3) if is_known else None
+
+
+def _unless_absent(vector: Array, covariance: Array | None) -> Array:
+    if math.isnan(vector[0]):
+        return _ABSENT
+    return _UNKNOWN_3 if covariance is None else covariance
+
+
+def _packed(stamp_ns: int, names: bytes, doubles: tuple[Array, ...]) -> bytes:
+    start = _START.pack(_LITTLE_ENDIAN, *divmod(int(stamp_ns), NS_PER_S))
+    return start + names + np.concatenate(doubles, axis=None, dtype="<f8").tobytes()
+
+
+@lru_cache(maxsize=64)
+def _names(*frames: str) -> bytes:
+    """The strings after a stamp, each aligned to four bytes, and padded for a double to follow."""
+    packed = b""
+    for frame in frames:
+        text = frame.encode() + b"\0"
+        packed += bytes(-len(packed) % 4) + struct.pack("<I", len(text)) + text
+    return packed + bytes(-len(packed) % 8)
