@@ -4,18 +4,19 @@ Run: python benchmarks/steering.py
 """
 
 import statistics
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from timing import wall_us
+from timing import cpu_ms
 
 from beam_tracking_ros.beam.params import SteeringParams
 from beam_tracking_ros.beam.steering import BeamSteering
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import Pilots
 from beam_tracking_ros.core.records import Odometry
+from beam_tracking_ros.simulation.flaws import REALISTIC
 from beam_tracking_ros.simulation.link import LinkParams, LinkSimulator
 from beam_tracking_ros.simulation.routes import drive_along, made_up_route
 from beam_tracking_ros.simulation.streets import stations_along, street_along
@@ -26,14 +27,21 @@ POSE_HZ, DURATION_S = 200, 30.0
 Timings = dict[str, list[float]]
 
 
-def drive(site: Site, poses: Iterable[Odometry], values: dict[str, Any]) -> Timings:
-    """Each call's microseconds, by what it had to do."""
+def cpu_us(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    result, took_ms = cpu_ms(work, *arguments)
+    return result, 1e3 * took_ms
+
+
+def drive(
+    site: Site, poses: Iterable[Odometry], values: dict[str, Any], link: dict[str, Any]
+) -> Timings:
+    """Each call's CPU time in microseconds, by what it had to do."""
     steering = BeamSteering(SteeringParams.build(values), site)
-    radio = LinkSimulator(LinkParams(), site, steering.codebook)
+    radio = LinkSimulator(LinkParams.build(link), site, steering.codebook)
     timings: Timings = {}
     for step, pose in enumerate(poses):
         slots = steering.health.counts["slots"]
-        news, took_us = wall_us(steering.take_pose, pose)
+        news, took_us = cpu_us(steering.take_pose, pose)
         if steering.health.counts["slots"] > slots:
             kind = "pose that begins a slot"
         elif news.command:
@@ -44,7 +52,7 @@ def drive(site: Site, poses: Iterable[Odometry], values: dict[str, Any]) -> Timi
         if news.probes:
             radio.move(step / POSE_HZ, pose.pose)
             pilots = Pilots(pose.stamp_ns, radio.pilots(news.probes.rows))
-            timings.setdefault("pilots", []).append(wall_us(steering.take_pilots, pilots)[1])
+            timings.setdefault("pilots", []).append(cpu_us(steering.take_pilots, pilots)[1])
     return timings
 
 
@@ -58,7 +66,7 @@ def plain_numpy(site: Site, poses: Iterable[Odometry]) -> Timings:
         phases = steering.array.positions @ steering.codebook.directions[beam]
         return np.exp(-2j * np.pi * phases).reshape(16, 16) / 16
 
-    return {"pose with new weights": [wall_us(update, pose.pose)[1] for pose in poses]}
+    return {"pose with new weights": [cpu_us(update, pose.pose)[1] for pose in poses]}
 
 
 def main() -> None:
@@ -68,20 +76,21 @@ def main() -> None:
     site = Site(stations, buildings=street_along(route, rng, stations).buildings)
     states = drive_along(route, 13.0, DURATION_S, 1.8).states(np.arange(0, DURATION_S, 1 / POSE_HZ))
     poses = [state._replace(pose_covariance=1e-4 * np.eye(6)) for state in states]
-    drive(site, poses[:400], {})
+    drive(site, poses[:400], {}, REALISTIC)
     cases = {
         "plain NumPy": plain_numpy(site, poses),
         "geometric, threshold 0": drive(
-            site, poses, {"tracker": "geometric", "resteer_loss_db": 0}
+            site, poses, {"tracker": "geometric", "resteer_loss_db": 0}, {}
         ),
-        "default, with a radio": drive(site, poses, {}),
+        "default, with a radio": drive(site, poses, {}, {}),
+        "8 probes, a flawed radio": drive(site, poses, {"max_probes": 8}, REALISTIC),
     }
-    print(f"{'case':24}{'call':38}{'calls':>7}{'median µs':>11}{'% of a core':>13}")
+    print(f"{'case':26}{'call':38}{'calls':>7}{'median µs':>11}{'% of a core':>13}")
     for case, timings in cases.items():
         for kind, took_us in sorted(timings.items()):
             median_us = statistics.median(took_us)
-            share = median_us * len(took_us) / DURATION_S / 1e4
-            print(f"{case:24}{kind:38}{len(took_us):7}{median_us:11.1f}{share:13.2f}")
+            share = sum(took_us) / DURATION_S / 1e4
+            print(f"{case:26}{kind:38}{len(took_us):7}{median_us:11.1f}{share:13.2f}")
 
 
 if __name__ == "__main__":

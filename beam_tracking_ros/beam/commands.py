@@ -3,19 +3,46 @@
 import math
 from typing import NamedTuple
 
-from ..core.radio import Beam, BeamState
+import numpy as np
+
+from ..core.radio import (
+    Beam,
+    BeamCommand,
+    BeamState,
+    Direction,
+    ElementValues,
+    Probe,
+    Probes,
+    RadioPaths,
+)
 from ..core.rotations import angles_of, direction
-from ..core.types import NS_PER_S, Array, ComplexArray
+from ..core.types import NS_PER_S, ComplexArray
 from .antenna.array import AntennaArray
+from .antenna.bearing import Aim
 from .antenna.codebook import Codebook, SteeredCodebook
 from .antenna.panels import Panels
 from .params import SteeringParams
-from .trackers.tracker import Aim
 
 # Under a Gaussian error, the mean gain in dB is best with a beam about this many sigmas wide.
 _WIDTH_IN_SIGMAS = 2.4
 _WIDEST_LEVEL = 3
 _LEVEL_HYSTERESIS = 0.7
+
+
+class Steering(NamedTuple):
+    """What to publish after one event. Each part is None unless there is news."""
+
+    command: BeamCommand | None = None
+    direction: Direction | None = None
+    weights: ElementValues | None = None
+    probes: Probes | None = None
+    bearings: RadioPaths | None = None
+
+
+class Target(NamedTuple):
+    station: int
+    panel: int
+    aim: Aim
 
 
 class Lobe(NamedTuple):
@@ -33,14 +60,60 @@ class Commander:
     `switched_ns` is the stamp of the last command to change the station or the panel.
     """
 
-    def __init__(self, array: AntennaArray, codebook: Codebook, panels: Panels) -> None:
+    def __init__(
+        self, array: AntennaArray, codebook: Codebook, panels: Panels, frame_id: str
+    ) -> None:
+        self._frame_id = frame_id
         self._array, self._codebook, self._panels = array, codebook, panels
         self.lobe: Lobe | None = None
         self.state = BeamState.SEARCHING
         self.stamp_ns: int | None = None
         self.switched_ns = 0
 
-    def lobe_for(self, station: int, panel: int, aim: Aim, params: SteeringParams) -> Lobe:
+    def next_stamp(self, wanted_ns: int) -> int:
+        """Commands' stamps rise strictly."""
+        return wanted_ns if self.stamp_ns is None else max(wanted_ns, self.stamp_ns + 1)
+
+    def command(
+        self, stamp_ns: int, target: Target, state: BeamState, params: SteeringParams, is_pose: bool
+    ) -> Steering:
+        """Put a target in force if that is news. Poses carry the heartbeat while there are any."""
+        station, panel, aim = target
+        is_beat = is_pose or state is BeamState.COASTING or state is BeamState.LOST
+        lobe = self._lobe_for(station, panel, aim, params)
+        is_new = lobe is not self.lobe
+        is_due = self.stamp_ns is None or stamp_ns - self.stamp_ns >= NS_PER_S / params.heartbeat_hz
+        is_wanted = (is_pose and not params.resteer_loss_db) or (is_beat and is_due)
+        if not (is_new or is_wanted or state is not self.state):
+            return Steering()
+        if self.lobe is None or self.lobe[:2] != lobe[:2]:
+            self.switched_ns = stamp_ns
+        self.lobe, self.state, self.stamp_ns = lobe, state, stamp_ns
+        towards = self._panels.as_mounted[panel].dot(direction(aim.azimuth, aim.elevation))
+        row = Beam(*lobe[:3], *angles_of(towards), min(aim.sigma, math.pi), int(state))
+        weights = self._weights(lobe) if is_new else None
+        return Steering(
+            BeamCommand(stamp_ns, (row,), self._frame_id),
+            Direction(stamp_ns, towards, self._frame_id),
+            None if weights is None else ElementValues(stamp_ns, weights, self._frame_id),
+        )
+
+    def key_of(self, target: Target) -> tuple[int, int, int]:
+        """The station, the panel and the narrow beam."""
+        return *target[:2], self._codebook.best(direction(*target.aim[:2]))
+
+    def probes(self, stamp_ns: int, keys: list[tuple[int, int, int]]) -> Probes:
+        """Each row has its beam's direction by the stated mount."""
+        _, panels, beams = np.array(keys).T
+        units = (self._panels.as_mounted[panels] @ self._codebook.directions[beams, :, None])[
+            ..., 0
+        ]
+        rows = (
+            Probe(*key, *angles_of(unit)) for key, unit in zip(keys, units.tolist(), strict=True)
+        )
+        return Probes(stamp_ns, tuple(rows), self._frame_id)
+
+    def _lobe_for(self, station: int, panel: int, aim: Aim, params: SteeringParams) -> Lobe:
         """The lobe in force, as the same object, unless it is time for another."""
         held, codebook = self.lobe, self._codebook
         if aim.beam_index >= 0:
@@ -61,18 +134,7 @@ class Commander:
                 return held
         return Lobe(station, panel, best, level)
 
-    def is_beat_due(self, stamp_ns: int, params: SteeringParams) -> bool:
-        return self.stamp_ns is None or stamp_ns - self.stamp_ns >= NS_PER_S / params.heartbeat_hz
-
-    def issue(self, stamp_ns: int, lobe: Lobe, aim: Aim, state: BeamState) -> tuple[Beam, Array]:
-        """Put a lobe in force; return its command's row and the direction that it is meant for."""
-        if self.lobe is None or self.lobe[:2] != lobe[:2]:
-            self.switched_ns = stamp_ns
-        self.lobe, self.state, self.stamp_ns = lobe, state, stamp_ns
-        towards = self._panels.as_mounted[lobe.panel].dot(direction(aim.azimuth, aim.elevation))
-        return Beam(*lobe[:3], *angles_of(towards), min(aim.sigma, math.pi), int(state)), towards
-
-    def weights(self, lobe: Lobe) -> ComplexArray | None:
+    def _weights(self, lobe: Lobe) -> ComplexArray | None:
         """None where the codebook knows only patterns, or not this beam."""
         codebook = self._codebook
         if not (isinstance(codebook, SteeredCodebook) and lobe.beam_index in codebook):

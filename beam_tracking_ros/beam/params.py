@@ -56,6 +56,12 @@ class SteeringParams(RadioParams, TrackerParams):
     max_probes: int = param(
         24, "The most beams measured in a slot; 0 switches the feedback off.", low=0, high=4096
     )
+    reports: str = param(
+        "auto",
+        "Whether the radio reports `all` the beams that it measures or only the `best`, so that "
+        "the others are known to be weaker; `auto` tells by its messages.",
+        choices=("auto", "all", "best"),
+    )
     resteer_loss_db: float = param(
         0.5,
         "The beam changes once it is this far under the best; 0 gives a command for every pose.",
@@ -74,7 +80,11 @@ class SteeringParams(RadioParams, TrackerParams):
         high=2.0,
     )
     handover_db: float = param(
-        2.0, "How much better another station or path must be.", unit="dB", low=0.0, high=30.0
+        1.5,
+        "How much better another station must be; another path of the same one needs a quarter.",
+        unit="dB",
+        low=0.0,
+        high=30.0,
     )
     mounting_sigma_deg: float = param(
         2.0,
@@ -82,6 +92,22 @@ class SteeringParams(RadioParams, TrackerParams):
         unit="deg",
         low=0.0,
         high=45.0,
+        fixed=True,
+    )
+    station_sigma_m: float = param(
+        0.5,
+        "How far a station may be from its stated place, along each axis; it is learnt.",
+        unit="m",
+        low=0.0,
+        high=100.0,
+        fixed=True,
+    )
+    map_sigma_m: float = param(
+        0.7,
+        "How far the map's walls may be from their stated places, along each axis; it is learnt.",
+        unit="m",
+        low=0.0,
+        high=100.0,
         fixed=True,
     )
     position_sigma_m: float = param(

@@ -31,8 +31,8 @@ def rehearse(
     pose = Pose.planar()._replace(
         position=place.apply(ahead) if params.at_station else place.position - ahead
     )
-    for slot in range(1, 9):
-        stamp_ns, heard_from = slot * NS_PER_S // 20, direction(0.02 if slot < 6 else 0.3, 0.0)
+    for slot in range(1, 41):
+        stamp_ns, heard_from = slot * NS_PER_S // 20, direction(0.02 if slot < 26 else 0.3, 0.0)
         probes = steering.take_pose(Odometry(stamp_ns, pose, *np.zeros((2, 3)))).probes
         beams = [(probe.panel, probe.beam_index) for probe in (probes.rows if probes else ())]
         gains = codebook.gains([beam for _, beam in beams], heard_from)[:, 0].tolist()

@@ -1,59 +1,46 @@
-"""Beam steering: poses and pilots in; commands, probes and bearings out."""
+"""Beam steering: poses and pilots in; commands, probes and bearings out.
+
+Each path that could carry the link has a belief, and the loop has four steps:
+
+    predict   each path's direction from the pose and the map, and its level      paths/
+    update    with whatever pilots came, asked for or not                         paths/
+    decide    serve the path with the least expected loss                         decision.py
+    probe     spend the slot's budget where it cuts the expected loss most        probing/
+"""
 
 import math
 from dataclasses import fields
-from typing import NamedTuple
-
-import numpy as np
 
 from ..core.errors import InputError
 from ..core.health import Health
-from ..core.radio import (
-    BeamCommand,
-    BeamState,
-    Direction,
-    ElementValues,
-    Pilots,
-    Probes,
-    RadioPath,
-    RadioPaths,
-)
+from ..core.radio import ElementValues, Pilots, Probes, RadioPath, RadioPaths
 from ..core.records import Odometry
 from ..core.types import NS_PER_S
 from ..site.site import Site
+from . import decision
 from .antenna.array import AntennaArray
+from .antenna.bearing import Bearing
 from .antenna.codebook import Codebook, SteeredCodebook
 from .antenna.panels import Panels
 from .calibration import Calibration
-from .commands import Commander
-from .feedback import Feedback
-from .handover import Handover
-from .levels import ClearLevels, NoiseFloor
-from .link import Kind, Link, Rig
-from .mounting import Mounting
+from .commands import Commander, Steering, Target
+from .diagnostics import Diagnostics
 from .params import SteeringParams
-from .sighting import Sighter
-from .slots import ProbeLag, Slots
-from .survey import Survey
-from .trackers.registry import TRACKERS, Kit, TrackerParams
-from .trackers.tracker import Aim, Tracker
+from .paths.bearings import Bearings
+from .paths.belief import PathBelief
+from .paths.forecast import Forecast, Key, Path
+from .paths.poses import PoseHistory
+from .paths.routes import Kind
+from .probing.planner import ProbePlanner
+from .probing.reports import Reports
+from .probing.slots import Slots
+from .trackers.attachment import Attachment
+from .trackers.registry import TRACKERS, TrackerContext, TrackerParams
+from .trackers.tracker import Tracker
 
 _RADIO_SILENT_NS = 2 * NS_PER_S
+# Once the pose is this old, the beam follows the prediction without waiting for the next.
 _POSES_APART_S = 0.075
-_AIMLESS_RAD = math.radians(30.0)
-_FARTHEST_M = 20_000.0
-
-
-class Steering(NamedTuple):
-    """What to publish after one event. Each part is None unless there is news."""
-
-    command: BeamCommand | None = None
-    direction: Direction | None = None
-    weights: ElementValues | None = None
-    probes: Probes | None = None
-    bearings: RadioPaths | None = None
-
-
 _NOTHING = Steering()
 
 
@@ -61,8 +48,10 @@ class BeamSteering:
     """Keeps one end of a link pointed. Its records are in that end's frame, named `frame_id`.
 
     The codebook is the array's DFT grid unless one is given. A calibration's fitted mounts replace
-    the stated ones, and its map of beam power is the default tracker's prior.
+    the stated ones, and its map of beam power is the prior of the direct paths that it covers.
     """
+
+    serving: Path | None
 
     def __init__(
         self,
@@ -90,183 +79,178 @@ class BeamSteering:
             self.health.warn("no stations", "the site has no stations, so no beam is steered")
         self.reset()
 
-    def reset(self) -> None:
-        self._sighter = Sighter(self.params, self.site)
-        self._slots, self._lag = Slots(), ProbeLag()
-        self.mounting = Mounting(self.panels, self.params.mounting_sigma_deg)
-        self.commander = Commander(self.array, self.codebook, self.panels)
-        self._forget_paths()
-
-    def retune(self, params: SteeringParams) -> None:
-        old, self.params = self.params, params
-        self._sighter.retune(params)
-        if any(getattr(params, f.name) != getattr(old, f.name) for f in fields(TrackerParams)):
-            self._forget_paths()
+    def take_pilots(self, pilots: Pilots) -> Steering:
+        """Take what the radio measured: predict for that time, update, and decide anew."""
+        powers = self._can_listen(pilots.stamp_ns) and self._reports.usable(*pilots[:2])
+        if not powers:
+            return _NOTHING
+        self.belief.include({station for station, _, _ in powers}, pilots.stamp_ns)
+        then = self.belief.predict(pilots.stamp_ns)
+        bearings = self._update(then, powers)
+        now_ns = max(pilots.stamp_ns, self._poses.stamp_ns or 0)
+        self._decide(now_ns)
+        return self._with_bearings(self._command(now_ns), pilots.stamp_ns, bearings)
 
     def take_pose(self, pose: Odometry) -> Steering:
-        """Take the vehicle's pose in `map`."""
-        if not self._sighter.add(pose):
+        """Take the vehicle's pose in `map`: move the beam with it, and probe if a slot begins."""
+        if not self._poses.add(pose):
             self.health.count("poses late or repeated")
             return _NOTHING
         return self._step(pose.stamp_ns, is_pose=True) if self._stations else _NOTHING
 
-    def take_pilots(self, pilots: Pilots) -> Steering:
-        if not self._can_listen(pilots.stamp_ns):
-            return _NOTHING
-        self._lag.answered(pilots.stamp_ns, pilots.rows)
-        return self._answer(pilots.stamp_ns, self._feedback.take_pilots(*pilots[:2]))
+    def idle(self, now_ns: int) -> Steering:
+        """Let time pass: follow the prediction between slow poses, then coast, then give up."""
+        is_due = self._pose_age_s(now_ns) > min(_POSES_APART_S, self.params.coast_after_s)
+        return self._step(now_ns, is_pose=False) if is_due and self.serving else _NOTHING
+
+    def _update(self, then: Forecast, powers: dict[Key, float]) -> list[RadioPath]:
+        """Update the belief and any tracker, and return the raw bearings that the pilots give."""
+        path = self._choice.path
+        report = self._reports.read(then, powers, path.station, self.params.reports)
+        if self._reports.is_up_to_date:
+            self._planner.answered()
+        report, bearing = self._attachment.take_report(then, report)
+        heard = self.belief.update(then, report) if report.powers else []
+        if self._attachment.tracker:
+            heard = [pair for pair in heard if pair[0] is not path]
+        rows = self._bearings.take(then, heard, self._reports.are_short)
+        return rows + self._tracked_rows(then.view.stamp_ns, bearing)
+
+    def _decide(self, now_ns: int) -> None:
+        """Choose the path to serve while the next command is in force."""
+        has_radio, old, params = self._has_radio(now_ns), self.serving, self.params
+        self.belief.refresh(now_ns, old, has_radio)
+        ahead = self.belief.predict(now_ns, max(round(params.lead_s * NS_PER_S), self._slot_ns))
+        self._choice = decision.least_expected_loss(ahead, old, params.handover_db, has_radio)
+        self.serving, self._decided_ns = self._choice.path, now_ns
+
+    def _probe(self, stamp_ns: int) -> Probes | None:
+        """Until a radio answers, it is only asked about the serving beam."""
+        budget, path = self.params.max_probes, self._choice.path
+        if not budget or self.params.tracker == "geometric":
+            return None
+        measured_ns = stamp_ns + self._reports.lag_ns
+        target = self._target(measured_ns)
+        keys = self._attachment.probes(measured_ns, budget)
+        if self._has_radio(stamp_ns) and len(keys) < budget:
+            ahead = self.belief.predict(measured_ns, self._slot_ns)
+            is_tracked = bool(keys) and path.hits > 0
+            keys += self._planner.plan(
+                ahead, ahead.paths.index(path), budget - len(keys), is_tracked
+            )
+        keys = list(dict.fromkeys(keys or [self.commander.key_of(target)]))
+        self._reports.asked(stamp_ns, keys)
+        return self.commander.probes(stamp_ns, keys)
+
+    def _step(self, stamp_ns: int, is_pose: bool) -> Steering:
+        """Between slots the beam only follows the pose, which is cheap."""
+        is_lost = self._pose_age_s(stamp_ns) > self.params.lost_after_s
+        is_slot = not is_lost and self._slots.begin(stamp_ns, self.params.slot_rate_hz)
+        has_radio = self._has_radio(stamp_ns)
+        if is_slot or self.belief.geometry.has_stale_covariance():
+            self.belief.advance(stamp_ns, has_radio)
+        if not is_slot:
+            return self._command(stamp_ns, is_pose)
+        if not has_radio or stamp_ns - self._decided_ns > 1.5 * self._slot_ns:
+            self._decide(stamp_ns)
+        news = self._command(stamp_ns, is_pose)._replace(probes=self._probe(stamp_ns))
+        self._diagnostics.report_slot(stamp_ns, self._choice.path, self.commander.state, has_radio)
+        self.health.count("probes", len(news.probes.rows) if news.probes else 0)
+        return news
+
+    def _command(self, now_ns: int, is_pose: bool = False) -> Steering:
+        params, age_s = self.params, self._pose_age_s(now_ns)
+        stamp_ns = self.commander.next_stamp(now_ns + round(params.lead_s * NS_PER_S))
+        target = self._target(stamp_ns)
+        evidence = self._has_radio(now_ns), self.belief.integrity.trusts_pose(now_ns)
+        state = decision.link_state(params, age_s, self._choice, target.aim, *evidence)
+        return self.commander.command(stamp_ns, target, state, params, is_pose)
+
+    def _target(self, stamp_ns: int) -> Target:
+        path, lobe = self._choice.path, self.commander.lobe
+        panel, believed = self.belief.aim(path, stamp_ns, lobe.panel if lobe else -1)
+        return Target(path.station, panel, self._attachment.follow(path, panel, stamp_ns, believed))
 
     def take_snapshot(self, snapshot: ElementValues) -> Steering:
-        """Take the serving panel's element samples."""
-        link, samples = self._handover.serving, snapshot.values
-        if link is None or type(link.tracker).take_snapshot is Tracker.take_snapshot:
+        """Take the serving panel's element samples, if the tracker has a use for them."""
+        samples, stamp_ns = snapshot.values, snapshot.stamp_ns
+        if not self._attachment.takes_snapshots:
             return _NOTHING
-        if samples.shape != self.array.shape or not np.abs(samples).max() < 1e75:
+        if samples.shape != self.array.shape or not abs(samples).max() < 1e75:
             raise InputError(
                 f"a snapshot must be finite and of shape {self.array.shape}, and this one of shape "
                 f"{samples.shape} is not; skipped"
             )
         # It names no panel, so until the radio has surely switched it may be of the last one.
-        settling_ns = self._lag.lag_ns + NS_PER_S / self.params.slot_rate_hz / 2
-        is_settled = snapshot.stamp_ns > self.commander.switched_ns + settling_ns
-        if not (self._can_listen(snapshot.stamp_ns) and is_settled):
+        settled_ns = self.commander.switched_ns + self._reports.lag_ns + self._slot_ns // 2
+        if not (self._can_listen(stamp_ns) and stamp_ns > settled_ns):
             return _NOTHING
-        return self._answer(snapshot.stamp_ns, self._feedback.take_snapshot(link, *snapshot[:2]))
+        bearings = self._tracked_rows(stamp_ns, self._attachment.take_snapshot(stamp_ns, samples))
+        news = self._command(max(stamp_ns, self._poses.stamp_ns or 0))
+        return self._with_bearings(news, stamp_ns, bearings)
 
-    def idle(self, now_ns: int) -> Steering:
-        """Let time pass: follow the prediction between slow poses, then coast, then give up."""
-        is_due = self._pose_age_s(now_ns) > min(_POSES_APART_S, self.params.coast_after_s)
-        return self._step(now_ns) if is_due and self.commander.lobe else _NOTHING
+    def reset(self) -> None:
+        params, site, hardware = self.params, self.site, (self.codebook, self.panels)
+        self._poses, self._slots = PoseHistory(params), Slots()
+        self.commander = Commander(self.array, *hardware, self.frame_id)
+        self.belief = belief = PathBelief(params, site, self._poses, *hardware, self.health)
+        self._bearings = Bearings(params, belief, *hardware)
+        self._planner = ProbePlanner(belief, self._bearings, *hardware)
+        self._reports = Reports(self.codebook, len(self.panels), self._stations, self.health)
+        self._attachment = Attachment(self._make_tracker, belief, *hardware)
+        self._diagnostics = Diagnostics(site, belief, self._reports, self.panels, self.health)
+        self.serving = None
+        self._decided_ns = 0
+
+    def retune(self, params: SteeringParams) -> None:
+        old, self.params = self.params, params
+        self._poses.retune(params)
+        if any(getattr(params, f.name) != getattr(old, f.name) for f in fields(TrackerParams)):
+            self._attachment.detach()
 
     @property
-    def serving(self) -> Link | None:
-        """The path in use: its `route`, `kind`, `panel`, and `bounce` if off a mapped wall."""
-        return self._handover.serving
-
-    def _step(self, stamp_ns: int, is_pose: bool = False) -> Steering:
-        """Between slots only the beam follows the pose, which is cheap."""
-        link, probes = self._handover.serving, None
-        is_lost = self._pose_age_s(stamp_ns) > self.params.lost_after_s
-        if (not is_lost and self._slots.begin(stamp_ns, self.params.slot_rate_hz)) or link is None:
-            link, probes = self._slot(stamp_ns)
-        beats = is_pose or self._pose_age_s(stamp_ns) > self.params.coast_after_s
-        insists = is_pose and not self.params.resteer_loss_db
-        return Steering(*self._command(link, stamp_ns, beats, insists), probes)
-
-    def _slot(self, stamp_ns: int) -> tuple[Link, Probes | None]:
-        """While a radio answers, the map is asked then, so that no pose waits for it."""
-        if not self._has_radio(stamp_ns):
-            if self._feedback.answered_ns is not None:
-                self.health.warn("pilots stopped", "the pilots have stopped; the pose alone points")
-                self._forget_paths()
-            self._handover.refresh(stamp_ns)
-        link = self._handover.choose(stamp_ns, self.params.handover_db)
-        rows = self._feedback.probes(link, stamp_ns + self._lag.lag_ns, self.params.max_probes)
-        self._lag.asked(stamp_ns, rows)
-        self.health.count("slots")
-        self.health.count("probes", len(rows))
-        self._report(link, stamp_ns)
-        return link, Probes(stamp_ns, rows, self.frame_id) if rows else None
-
-    def _answer(self, stamp_ns: int, bearings: list[RadioPath]) -> Steering:
-        now_ns = max(stamp_ns, self._sighter.stamp_ns or 0)
-        self._handover.refresh(now_ns)
-        link = self._handover.choose(now_ns, self.params.handover_db)
-        self.health.count("bearings", len(bearings))
-        measured = RadioPaths(stamp_ns, tuple(bearings), self.frame_id) if bearings else None
-        return Steering(*self._command(link, now_ns, False, False), None, measured)
-
-    def _command(
-        self, link: Link, now_ns: int, beats: bool, insists: bool
-    ) -> tuple[BeamCommand | None, Direction | None, ElementValues | None]:
-        commander, params = self.commander, self.params
-        stamp_ns = now_ns + round(params.lead_s * NS_PER_S)
-        if commander.stamp_ns is not None:
-            stamp_ns = max(stamp_ns, commander.stamp_ns + 1)
-        state, aim = self._aim(link, stamp_ns, self._state(link, now_ns))
-        lobe = commander.lobe_for(link.route.station, link.panel, aim, params)
-        is_new = lobe is not commander.lobe
-        is_news = is_new or insists or state is not commander.state
-        if not (is_news or (beats and commander.is_beat_due(stamp_ns, params))):
-            return None, None, None
-        row, towards = commander.issue(stamp_ns, lobe, aim, state)
-        weights = commander.weights(lobe) if is_new else None
-        return (
-            BeamCommand(stamp_ns, (row,), self.frame_id),
-            Direction(stamp_ns, towards, self.frame_id),
-            None if weights is None else ElementValues(stamp_ns, weights, self.frame_id),
-        )
-
-    def _aim(self, link: Link, stamp_ns: int, state: BeamState) -> tuple[BeamState, Aim]:
-        """With no fresh pose the beam is no surer than the prediction that moves it."""
-        sight, aim = link.aim(stamp_ns)
-        if state is BeamState.COASTING or state is BeamState.LOST:
-            return state, aim._replace(sigma=max(aim.sigma, math.sqrt(sight.covariance.max())))
-        if sight.range_m > _FARTHEST_M:
-            self.health.warn(
-                "stations far away",
-                f"the station is {sight.range_m / 1000:,.0f} km away; check the site's origin",
-            )
-        if state is BeamState.TRACKING and aim.sigma > _AIMLESS_RAD:
-            self.health.warn(
-                "pose too vague",
-                "the pose is too uncertain to point a beam; it needs a start, or more to go by",
-            )
-            return BeamState.SEARCHING, aim
-        return state, aim
-
-    def _state(self, link: Link, now_ns: int) -> BeamState:
-        age_s = self._pose_age_s(now_ns)
-        if age_s > self.params.lost_after_s:
-            return BeamState.LOST
-        if age_s > self.params.coast_after_s:
-            return BeamState.COASTING
-        if link.wants_search:
-            return BeamState.SEARCHING
-        if not link.is_measured(now_ns) or link.is_sound:
-            return BeamState.TRACKING
-        return (
-            BeamState.BLOCKED
-            if self._feedback.recovery.trusts_pose(now_ns)
-            else BeamState.SEARCHING
-        )
-
-    def _report(self, link: Link, stamp_ns: int) -> None:
-        values, has_radio = self.health.values, self._has_radio(stamp_ns)
-        values["pilots"] = "answering" if has_radio else "none; pointing from the pose alone"
-        values["station"] = self.site.stations[link.route.station].name
-        values["path"] = link.kind.value
-        if has_radio:
-            self.health.problems.pop("pilots stopped", None)
-            values["probe lag (s)"] = self._lag.lag_ns / NS_PER_S
-            values["mounting yaw error (deg)"] = math.degrees(self.mounting.error.item(2))
-
-    def _can_listen(self, stamp_ns: int) -> bool:
-        age_s = self._pose_age_s(stamp_ns)
-        if self._handover.serving is None or not -1.0 < age_s <= self.params.lost_after_s:
-            self.health.count("radio readings with no pose")
-            return False
-        return True
+    def _slot_ns(self) -> int:
+        return round(NS_PER_S / self.params.slot_rate_hz)
 
     def _pose_age_s(self, now_ns: int) -> float:
-        return (now_ns - (self._sighter.stamp_ns or 0)) / NS_PER_S
+        return (now_ns - (self._poses.stamp_ns or 0)) / NS_PER_S
 
     def _has_radio(self, now_ns: int) -> bool:
-        answered_ns = self._feedback.answered_ns
-        patience_ns = max(_RADIO_SILENT_NS, 3 * NS_PER_S / self.params.slot_rate_hz)
-        return answered_ns is not None and now_ns - answered_ns < patience_ns
+        return now_ns - self._reports.answered_ns < max(_RADIO_SILENT_NS, 3 * self._slot_ns)
 
-    def _forget_paths(self) -> None:
-        noise, levels = NoiseFloor(self.codebook), ClearLevels()
-        rig = Rig(self.codebook, self.panels, self._sighter, noise, levels, self._make_tracker)
-        self._handover = Handover(rig, Survey(self.site, self._stations), self.health)
-        self._feedback = Feedback(rig, self._handover, self.mounting, self._stations, self.health)
+    def _can_listen(self, stamp_ns: int) -> bool:
+        if self.serving and -1.0 < self._pose_age_s(stamp_ns) <= self.params.lost_after_s:
+            return self.params.tracker != "geometric"
+        self.health.count("radio readings with no pose")
+        return False
 
-    def _make_tracker(self, station: int, panel: int, kind: Kind) -> Tracker:
-        installation = self._installation if self.params.tracker == "auto" else None
-        if installation and kind is Kind.DIRECT:
-            calibrated = installation.tracker(station, panel, self.panels)
-            if calibrated is not None:
-                return calibrated
-        kit = Kit(self.params, self.array, self.codebook, self.health)
-        return TRACKERS[self.params.tracker](kit)
+    def _tracked_rows(self, stamp_ns: int, bearing: Bearing) -> list[RadioPath]:
+        """A tracker's bearing counts unless pilots show that the path is not clear."""
+        path, panel = self._choice.path, self._attachment.panel
+        has_radio = self._has_radio(stamp_ns)
+        if (
+            math.isnan(bearing.azimuth)
+            or (has_radio and not path.hits)
+            or path not in self.belief.paths
+        ):
+            return []
+        self.belief.take_bearing(path, panel, stamp_ns, bearing)
+        if has_radio and not self._bearings.is_usable(path, stamp_ns):
+            return []
+        return self._bearings.as_rows(path, panel, self._target(stamp_ns).aim, bearing)
+
+    def _with_bearings(self, news: Steering, stamp_ns: int, rows: list[RadioPath]) -> Steering:
+        self.health.count("bearings", len(rows))
+        return (
+            news._replace(bearings=RadioPaths(stamp_ns, tuple(rows), self.frame_id))
+            if rows
+            else news
+        )
+
+    def _make_tracker(self, path: Path, panel: int) -> Tracker | None:
+        if self.params.tracker != "auto":
+            context = TrackerContext(self.params, self.array, self.codebook, self.health)
+            return TRACKERS[self.params.tracker](context)
+        if self._installation and path.kind is Kind.DIRECT:
+            return self._installation.tracker(path.station, panel)
+        return None

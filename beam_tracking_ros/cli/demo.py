@@ -12,12 +12,14 @@ from ..executables import require_ros
 from ..files.site_file import write_site
 from ..plan import make_plan
 from ..simulation.drive import DriveParams, simulate_drive
+from ..simulation.flaws import REALISTIC
 from . import options
 from .results import run_and_report
 from .simulate import duration
 
-# A lorry passes between the car and its station, and the panels are not quite where the plans say.
+# The radio has a real one's flaws, and a lorry passes between the car and its station.
 LINK = {
+    **REALISTIC,
     "blockers.starts_s": (15.0,),
     "blockers.duration_s": 2.0,
     "mounting_error_deg": (0.0, 0.0, 1.0),

@@ -34,8 +34,9 @@ def beam_markers(stage: Any) -> Iterator[Marker]:
     yield Marker("state", frame, Shape.TEXT, above, (*colour, 1.0), 2.5, state.name.lower())
 
     leg = np.empty((0, 3))
-    if link is not None and link.bounce is not None:
-        leg = np.array([link.bounce, stage.site.stations[lobe.station].map_from_station.position])
+    if link is not None:
+        station = stage.site.stations[link.station].map_from_station.position
+        leg = np.vstack([steering.belief.bounces(link), station]).repeat(2, axis=0)[1:-1]
     yield Marker("reflection", params.map_frame, Shape.LINE_LIST, leg, (*colour, 1.0), 0.2)
 
 

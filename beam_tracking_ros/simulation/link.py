@@ -1,10 +1,9 @@
 """A stand-in for a radio: what each beam would hear, from the true pose and the site.
 
-Only this end's array is modelled. The far end lights every path alike, which is the hard case for
-telling the direct one from a reflection. The band is wide, so the paths' powers add.
+By default the radio is ideal: the far end lights every path alike, and the paths' powers add.
+`flaws` makes it real.
 """
 
-import cmath
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -25,10 +24,13 @@ from ..core.types import Array, ComplexArray
 from ..site.site import Site
 from .blockers import BlockerParams, Blockers
 from .channel import LIGHT_M_PER_NS, Channel, ChannelParams, ChannelPath, PathNoise, measure_path
+from .flaws import FarEnd, FarEndParams, FlawParams, Hardware, as_read, off_the_ground
 
 _REFERENCE_M = 100.0
 _WORST_LOSS_DB = 60.0
 _BLOCKED_DB = 6.0
+# Paths that share a beam, and the errors of gains, make it at most about this much stronger.
+_MOST_GAINED = 8.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class LinkParams(RadioParams):
 
     channel: ChannelParams = field(default_factory=ChannelParams)
     blockers: BlockerParams = field(default_factory=BlockerParams)
+    flaws: FlawParams = field(default_factory=FlawParams)
+    far_end: FarEndParams = field(default_factory=FarEndParams)
     snr_db: float = param(
         20.0,
         "The SNR of the strongest beam on a clear path of 100 m.",
@@ -63,16 +67,25 @@ class LinkParams(RadioParams):
         fixed=True,
     )
     iq: bool = param(False, "Pilots carry I and Q as well as power.")
-    seed: int = param(0, "Seeds the noise and the blockers.", low=0, high=2**31, fixed=True)
+    seed: int = param(
+        0, "Seeds the noise, the blockers and the flaws.", low=0, high=2**31, fixed=True
+    )
 
 
 class _Arrivals(NamedTuple):
-    """One station's paths: their directions in the antenna's axes, and SNRs at unit gain."""
+    """One station's paths, with their SNRs at unit gain and what blockers take off them.
+
+    The rest is of the rays, which are the paths and then any twins off the ground: directions in
+    the antenna's axes, fields (a row for each beam of the far end), and their correlation over the
+    band.
+    """
 
     paths: list[ChannelPath]
-    directions: Array
     snr: Array
     blocked_db: list[float]
+    directions: Array
+    fields: ComplexArray
+    correlation: Array
 
 
 class Best(NamedTuple):
@@ -90,10 +103,16 @@ class LinkSimulator:
         self.params, self._site, self.codebook = params, site, codebook
         self.array = AntennaArray(params.array)
         error = rotations.from_euler(*map(math.radians, params.mounting_error_deg))
-        self.panels = Panels(params.panels, rotations.to_rotation_vector(error))
+        hardware_rng, site_rng = np.random.default_rng([params.seed, 1]).spawn(2)
+        flaws, self.panels = params.flaws, Panels(params.panels)
+        self._hardware = Hardware(flaws, codebook, self.array.size, len(self.panels), hardware_rng)
+        self.panels.turn(rotations.to_rotation_vector(error) + self._hardware.mount_errors)
+        self.far_end = None if params.far_end.beam == "isotropic" else FarEnd(params.far_end)
         self._stations = np.array(params.stations_in(site), np.int64)
-        places = [station.map_from_station.position for station in site.stations]
-        self._places = np.array(places, float).reshape(-1, 3)
+        places = np.array([s.map_from_station.position for s in site.stations]).reshape(-1, 3)
+        self._places = places + site_rng.normal(0.0, flaws.station_place_m, places.shape)
+        self._map_shift = site_rng.normal(0.0, flaws.map_place_m, 3) * (1, 1, 0)
+        self._powers_db = site_rng.normal(0.0, flaws.station_power_db, len(places))
         self._channel = Channel(site.mesh, params.channel)
         self._wavelength_m = LIGHT_M_PER_NS / params.channel.carrier_ghz
         self._peak_gain = float(np.nanmax(codebook.peak_gains))
@@ -102,6 +121,7 @@ class LinkSimulator:
     def reset(self) -> None:
         self._rng, traffic = np.random.default_rng(self.params.seed).spawn(2)
         self._blockers = Blockers(traffic, self._wavelength_m)
+        self._far_beams: dict[int, tuple[int, int]] = {}
 
     def retune(self, params: LinkParams) -> None:
         if params.channel != self.params.channel:
@@ -114,43 +134,55 @@ class LinkSimulator:
         self._antenna = map_from_base.position + self._rotation @ self.params.antenna_xyz
         self._blockers.advance(time_s, self.params.blockers)
         self._arrived: dict[int, _Arrivals] = {}
+        self._seen: dict[tuple[int, int], tuple[Array, ComplexArray]] = {}
         self._best: Best | None = None
+
+    def steer_far_end(self, beam: Beam) -> None:
+        """From the next `move`, the far end of one station's link holds this beam."""
+        self._far_beams[beam.station] = beam.panel, beam.beam_index
 
     def snr(self, station: int, panel: int, beams: Sequence[int]) -> Array:
         """The linear SNR of some beams of one panel. One that does not exist hears nothing."""
         if not (0 <= panel < len(self.panels) and station in self._stations):
             return np.zeros(len(beams))
-        arrivals = self._arrivals(station)
-        seen = arrivals.directions @ self.panels.antenna_from_panel[panel]
-        return self.codebook.gains(beams, seen) @ arrivals.snr
+        return self._combined(station, self._fields(station, panel, list(beams)))
 
     def pilots(self, probes: Iterable[Probe]) -> tuple[Pilot, ...]:
         rows: list[Pilot] = []
+        noise_power = self.params.noise_power
         for (station, panel), group in groupby(probes, key=lambda probe: probe[:2]):
             beams = [probe.beam_index for probe in group]
             samples = self.samples(station, panel, beams)
-            if self.params.iq:
-                for beam, x in zip(beams, samples.tolist(), strict=True):
-                    rows.append(Pilot(beam, abs(x) ** 2, station, panel, x.real, x.imag))
-            else:
-                powers = (np.abs(samples) ** 2).tolist()
-                rows += [Pilot(b, p, station, panel) for b, p in zip(beams, powers, strict=True)]
+            powers = as_read(np.abs(samples) ** 2 / noise_power, self.params.flaws, self._rng)
+            values = np.sqrt(powers * noise_power) * np.exp(1j * np.angle(samples))
+            for beam, x in zip(beams, values.tolist(), strict=True):
+                iq = (x.real, x.imag) if self.params.iq else ()
+                rows.append(Pilot(beam, abs(x) ** 2, station, panel, *iq))
         return tuple(rows)
 
+    def sweep(self, station: int | None) -> list[Probe]:
+        """Every beam of every panel, for one station or else for all that are in reach."""
+        ranges = np.linalg.norm(self._places[self._stations] - self._antenna, axis=1)
+        in_reach = self._stations[ranges < self.params.channel.max_length_m].tolist()
+        beams, stations = self.codebook.indices.tolist(), in_reach if station is None else [station]
+        return [
+            Probe(s, p, beam) for s in stations for p in range(len(self.panels)) for beam in beams
+        ]
+
     def samples(self, station: int, panel: int, beams: Sequence[int]) -> ComplexArray:
-        """Each beam's noisy pilot. Its phase is that of the strongest path in it."""
+        """Each beam's noisy pilot. Its phase is that at the middle of the band."""
         signal = np.sqrt(self.snr(station, panel, beams) * 10 ** (self.params.pilot_gain_db / 10))
         if self.params.iq and signal.any():
-            return self._noisy(signal * [self._phase(station, panel, beam) for beam in beams])
+            centre = self._fields(station, panel, list(beams)) @ self._strongest_fields(station)
+            return self._noisy(signal * np.exp(1j * np.angle(centre)))
         return self._noisy(signal)
 
     def snapshot(self, station: int, panel: int) -> ComplexArray:
         """What each element of a panel receives of a station's pilot."""
-        arrivals, signal = self._arrivals(station), np.zeros(self.array.shape, complex)
-        seen = arrivals.directions @ self.panels.antenna_from_panel[panel]
-        for path, towards, snr in zip(arrivals.paths, seen, arrivals.snr, strict=True):
-            signal += math.sqrt(snr) * self._carrier(path) * self.array.response(towards)
-        return self._noisy(signal * 10 ** (self.params.pilot_gain_db / 20))
+        signal = self._view(station, panel)[1] @ self._strongest_fields(station)
+        return self._noisy(
+            signal.reshape(self.array.shape) * 10 ** (self.params.pilot_gain_db / 20)
+        )
 
     def paths(self, station: int) -> list[RadioPath]:
         """A station's paths that a beam could hear, as a ranging radio would measure them."""
@@ -168,9 +200,8 @@ class LinkSimulator:
         """A beam, or these weights on its panel, against the best of any station and panel."""
         best, snr = self.best(), 0.0
         if beam is not None and weights is not None:
-            arrivals = self._arrivals(beam.station)
-            seen = arrivals.directions @ self.panels.antenna_from_panel[beam.panel]
-            snr = float(self.array.gains(weights, seen) @ arrivals.snr)
+            fields = weights.reshape(1, -1) @ self._view(beam.station, beam.panel)[1]
+            snr = self._combined(beam.station, fields).item()
         elif beam is not None:
             snr = self.snr(beam.station, beam.panel, [beam.beam_index]).item()
         snr_db, best_db = (10 * math.log10(max(value, 1e-12)) for value in (snr, best.snr))
@@ -185,15 +216,18 @@ class LinkSimulator:
         ranges = np.linalg.norm(self._places[self._stations] - self._antenna, axis=1)
         best, clear, is_blocked = Best(0.0, None, False), 0.0, False
         for n in ranges.argsort().tolist():
-            # Twice a clear path's power allows for reflections that share its beam.
-            most = 2 * 10 ** (self.params.snr_db / 10) * (_REFERENCE_M / max(ranges[n], 0.1)) ** 2
+            most = (
+                _MOST_GAINED
+                * 10 ** (self.params.snr_db / 10)
+                * (_REFERENCE_M / max(ranges[n], 0.1)) ** 2
+            )
             if most < best.snr or ranges[n] > self.params.channel.max_length_m:
                 break
             station = int(self._stations[n])
-            for path, towards, snr, blocked_db in zip(*self._arrivals(station), strict=True):
+            for path, snr, blocked_db, towards in zip(*self._arrivals(station)[:4], strict=False):
                 if (unblocked := snr * 10 ** (blocked_db / 10)) > clear:
                     clear, is_blocked = unblocked, blocked_db > _BLOCKED_DB or path.reflections > 0
-                if 2 * snr * self._peak_gain > best.snr:
+                if _MOST_GAINED * snr * self._peak_gain > best.snr:
                     best = max((best, *self._beams_towards(station, towards)), key=lambda b: b.snr)
         self._best = best._replace(is_blocked=is_blocked)
         return self._best
@@ -206,42 +240,70 @@ class LinkSimulator:
                 snr = self.snr(station, panel, [beam]).item()
                 yield Best(snr, Probe(station, panel, beam), False)
 
+    def _fields(self, station: int, panel: int, beams: list[int]) -> ComplexArray:
+        return self._hardware.fields(panel, beams, *self._view(station, panel))
+
+    def _view(self, station: int, panel: int) -> tuple[Array, ComplexArray]:
+        """A station's rays in a panel's frame, and its elements' responses to them."""
+        if (station, panel) not in self._seen:
+            seen = self._arrivals(station).directions @ self.panels.antenna_from_panel[panel]
+            self._seen[station, panel] = seen, self._hardware.responses(self.array, panel, seen)
+        return self._seen[station, panel]
+
+    def _combined(self, station: int, fields: ComplexArray) -> Array:
+        """The SNR over the band of beams that have these fields, with the far end's best beam."""
+        arrivals = self._arrivals(station)
+        rays = fields[:, None] * arrivals.fields
+        return ((rays @ arrivals.correlation) * rays.conj()).real.sum(axis=2).max(axis=1).clip(0.0)
+
+    def _strongest_fields(self, station: int) -> ComplexArray:
+        fields = self._arrivals(station).fields
+        return fields[np.square(np.abs(fields)).sum(axis=1).argmax()]
+
     def _arrivals(self, station: int) -> _Arrivals:
         if station not in self._arrived:
-            params, paths = self.params, self._channel.paths(self._places[station], self._antenna)
-            at_vehicle = np.array([path.arrival for path in paths]).reshape(-1, 3) @ self._rotation
+            params, shift = self.params, self._map_shift
+            paths = self._channel.paths(self._places[station] - shift, self._antenna - shift)
             blocked_db = [
                 self._blockers.loss_db(
-                    arrival, math.dist(*path.polyline[-2:]), not path.reflections
+                    path.arrival @ self._rotation,
+                    math.dist(*path.polyline[-2:]),
+                    not path.reflections,
                 )
-                for path, arrival in zip(paths, at_vehicle, strict=True)
+                for path in paths
             ]
             free_db = 20 * math.log10(4 * math.pi * _REFERENCE_M / self._wavelength_m)
-            snr = [
-                10 ** ((params.snr_db + free_db - path.loss_db - extra_db) / 10) / self._peak_gain
-                for path, extra_db in zip(paths, blocked_db, strict=True)
-            ]
-            directions = at_vehicle
-            if params.at_station:
-                leaving = np.array([path.departure for path in paths]).reshape(-1, 3)
-                directions = leaving @ self._site.stations[station].map_from_station.rotation
-            self._arrived[station] = _Arrivals(paths, directions, np.array(snr), blocked_db)
+            losses_db = np.array([path.loss_db for path in paths]) + blocked_db
+            snr_db = params.snr_db + self._powers_db[station] + free_db - losses_db
+            snr = 10 ** (snr_db / 10) / self._peak_gain
+            self._arrived[station] = _Arrivals(
+                paths, snr, blocked_db, *self._rays(station, paths, snr)
+            )
         return self._arrived[station]
 
-    def _phase(self, station: int, panel: int, beam: int) -> complex:
-        arrivals, weights = self._arrivals(station), self.codebook.weights(beam)
-        if weights is None:
-            return self._carrier(arrivals.paths[int(arrivals.snr.argmax())])
-        fields = self.array.fields(
-            weights, arrivals.directions @ self.panels.antenna_from_panel[panel]
-        )
-        strongest = int((np.abs(fields) ** 2 * arrivals.snr).argmax())
-        return self._carrier(arrivals.paths[strongest]) * cmath.exp(
-            1j * cmath.phase(fields[strongest])
-        )
-
-    def _carrier(self, path: ChannelPath) -> complex:
-        return cmath.exp(-1j * math.tau * path.length_m / self._wavelength_m)
+    def _rays(
+        self, station: int, paths: list[ChannelPath], snr: Array
+    ) -> tuple[Array, ComplexArray, Array]:
+        flaws, amplitudes = self.params.flaws, np.sqrt(snr)
+        arrivals = np.array([path.arrival for path in paths]).reshape(-1, 3)
+        departures = np.array([path.departure for path in paths]).reshape(-1, 3)
+        lengths = np.array([path.length_m for path in paths])
+        if flaws.ground_below_m:
+            *twins, shares = off_the_ground(arrivals, departures, lengths, flaws.ground_below_m)
+            pairs = zip((arrivals, departures, lengths), twins, strict=True)
+            arrivals, departures, lengths = map(np.concatenate, pairs)
+            amplitudes = np.concatenate((amplitudes, amplitudes * shares))
+        near = arrivals @ self._rotation
+        far = departures @ self._site.stations[station].map_from_station.rotation
+        if self.params.at_station:
+            near, far = far, near
+        fields = amplitudes[None] * np.exp(-1j * math.tau * lengths / self._wavelength_m)
+        if self.far_end and paths:
+            fields = fields * self.far_end.fields(far, self._far_beams.get(station))
+        if not flaws.bandwidth_mhz:
+            return near, fields, np.eye(len(lengths))
+        delays_us = lengths / LIGHT_M_PER_NS / 1e3
+        return near, fields, np.sinc(flaws.bandwidth_mhz * (delays_us[:, None] - delays_us))
 
     def _noisy(self, signal: Array | ComplexArray) -> ComplexArray:
         noise = self._rng.normal(0.0, math.sqrt(0.5), (*signal.shape, 2)).view(complex)[..., 0]

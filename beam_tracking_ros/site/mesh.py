@@ -56,6 +56,18 @@ class Mesh:
         triangle = found["primitive_ids"].numpy().view(np.int32)  # A miss has every bit set.
         return Hits(found["t_hit"].numpy().astype(np.float64), triangle.astype(np.int64))
 
+    def walls_met(self, origins: Array, directions: Array) -> tuple[Array, Array]:
+        """How far each ray goes, and the plane n·x = d that it meets, as a row (n, d)."""
+        distances, triangles = self.cast(origins, directions)
+        return distances, self._planes[triangles]
+
+    @cached_property
+    def _planes(self) -> Array:
+        first, second, third = self.vertices[self.triangles.T]
+        normals = np.cross(second - first, third - first)
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+        return np.column_stack((normals, (normals * first).sum(axis=1)))
+
     @cached_property
     def _caster(self) -> tuple[Any, Array, Any]:
         """Open3D casts in single precision, so it gets the mesh about the mesh's own centre."""

@@ -74,4 +74,11 @@ class BeamSteeringStage(Stage[BeamSteeringParams]):
     def _published(self, news: Steering) -> list[Output]:
         if news.bearings and self.params.at_station:  # Its frame says where the mobile end is.
             news = news._replace(bearings=news.bearings._replace(frame_id=self.params.base_frame))
-        return [pair for pair in zip(self.outputs, news, strict=True) if pair[1] is not None]
+        outputs = (
+            (topics.COMMAND, news.command),
+            (topics.DIRECTION, news.direction),
+            (topics.WEIGHTS, news.weights),
+            (topics.PROBES, news.probes),
+            (topics.BEARINGS, news.bearings),
+        )
+        return [(topic, record) for topic, record in outputs if record is not None]

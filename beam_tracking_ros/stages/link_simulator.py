@@ -1,14 +1,17 @@
 """The `link_simulator` node's wiring. Beside the evaluation, it is the only reader of the truth."""
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from heapq import nlargest
 from typing import Any
 
 import numpy as np
 
 from ..beam.antenna.array import AntennaArray
-from ..beam.slots import Slots
+from ..beam.probing.slots import Slots
 from ..core import rotations, topics
 from ..core.errors import InputError
 from ..core.params import param
@@ -24,6 +27,9 @@ from .frames import FrameParams
 from .stage import Output, Stage
 
 _TRUTH_LASTS_NS = NS_PER_S // 2
+# A command that comes this late is a beam's width off in an ordinary turn, once its pilots are as
+# late too. It is a problem when this share of the recent commands is.
+_LATE_S, _LATE_SHARE, _RECENT_COMMANDS = 0.06, 0.1, 50
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,14 @@ class LinkSimulatorParams(LinkParams, FrameParams):
     publish_pilots: bool = param(True, "Answer `beam/probes` on `radio/pilots`.")
     publish_snapshot: bool = param(True, "Send the commanded panel's elements each slot.")
     publish_paths: bool = param(False, "Send the commanded station's paths each slot.")
+    sweeps: str = param(
+        "none",
+        "Each slot, measure every beam of the `serving` station or of `all`, and ignore probes.",
+        choices=("none", "serving", "all"),
+    )
+    reported_beams: int = param(
+        0, "Report only this many of the strongest beams; 0 reports all.", low=0, high=4096
+    )
     follow: str = param(
         "index",
         "What sets the beam that `radio/link` scores: a command's index, or `beam/weights`.",
@@ -43,7 +57,7 @@ class LinkSimulatorStage(Stage[LinkSimulatorParams]):
 
     name = "link_simulator"
     params_type = LinkSimulatorParams
-    inputs = (topics.TRUTH, topics.PROBES, topics.COMMAND, topics.WEIGHTS)
+    inputs = (topics.TRUTH, topics.PROBES, topics.COMMAND, topics.WEIGHTS, topics.FAR_COMMAND)
     outputs = (topics.PILOTS, topics.SNAPSHOT, topics.PATHS, topics.LINK)
 
     def __init__(self, params: LinkSimulatorParams, site: Site) -> None:
@@ -67,6 +81,8 @@ class LinkSimulatorStage(Stage[LinkSimulatorParams]):
         self._beam: Beam | None = None
         self._weights: ComplexArray | None = None
         self._start_ns = self._moved_ns = -1
+        self._unsent: deque[Pilots] = deque()
+        self._lateness_s: deque[float] = deque(maxlen=_RECENT_COMMANDS)
 
     def warm_up(self) -> None:
         spare = LinkSimulator(self.params.updated({"iq": True}), self.site, self.simulator.codebook)
@@ -84,6 +100,9 @@ class LinkSimulatorStage(Stage[LinkSimulatorParams]):
             return self._answer(record)
         if topic == topics.COMMAND:
             self._beam = next(filter(self._exists, record.rows), self._beam)
+            self._time_command(record.stamp_ns)
+        elif topic == topics.FAR_COMMAND:
+            self._steer_far_end(record.rows)
         elif self.params.follow == "weights":
             shape = self.simulator.array.shape
             if record.values.shape != shape or not np.abs(record.values).max() < 1e6:
@@ -100,9 +119,12 @@ class LinkSimulatorStage(Stage[LinkSimulatorParams]):
         elif truth.stamp_ns <= self._truth.stamp_ns:
             return
         self._truth, beam, params = truth, self._beam, self.params
-        if beam is None or not self._slots.begin(truth.stamp_ns, params.slot_rate_hz):
-            return
-        stamp_ns, simulator = self._move(truth, truth.stamp_ns), self.simulator
+        if beam is not None and self._slots.begin(truth.stamp_ns, params.slot_rate_hz):
+            yield from self._slot(self._move(truth, truth.stamp_ns), beam)
+        yield from self._due_pilots(truth.stamp_ns)
+
+    def _slot(self, stamp_ns: int, beam: Beam) -> Iterator[Output]:
+        params, simulator = self.params, self.simulator
         quality = simulator.quality(beam, self._weights if params.follow == "weights" else None)
         yield topics.LINK, LinkQualities(stamp_ns, (quality,), self._frame_id)
         if params.publish_snapshot:
@@ -110,15 +132,58 @@ class LinkSimulatorStage(Stage[LinkSimulatorParams]):
             yield topics.SNAPSHOT, ElementValues(stamp_ns, samples, self._frame_id)
         if params.publish_paths and (paths := simulator.paths(beam.station)):
             yield topics.PATHS, RadioPaths(stamp_ns, tuple(paths), params.base_frame)
+        if params.publish_pilots and params.sweeps != "none":
+            self._measure(
+                stamp_ns, simulator.sweep(beam.station if params.sweeps == "serving" else None)
+            )
 
     def _answer(self, probes: Probes) -> Iterator[Output]:
         truth = self._truth
         if truth is None or probes.stamp_ns - truth.stamp_ns > _TRUTH_LASTS_NS:
             self.health.count("probes with no true pose")
-        elif self.params.publish_pilots:
+        elif self.params.publish_pilots and self.params.sweeps == "none":
             stamp_ns = self._move(truth, max(probes.stamp_ns, truth.stamp_ns))
-            rows = self.simulator.pilots(filter(self._exists, probes.rows))
-            yield topics.PILOTS, Pilots(stamp_ns, rows, self._frame_id)
+            self._measure(stamp_ns, filter(self._exists, probes.rows))
+            yield from self._due_pilots(stamp_ns)
+
+    def _measure(self, stamp_ns: int, probes: Iterable[Probe]) -> None:
+        rows = self.simulator.pilots(probes)
+        if count := self.params.reported_beams:
+            rows = tuple(nlargest(count, rows, key=lambda pilot: pilot.power))
+        self._unsent.append(Pilots(stamp_ns, rows, self._frame_id))
+
+    def _due_pilots(self, now_ns: int) -> Iterator[Output]:
+        delay_ns = round(self.params.flaws.delay_s * NS_PER_S)
+        while self._unsent and self._unsent[0].stamp_ns + delay_ns <= now_ns:
+            yield topics.PILOTS, self._unsent.popleft()
+
+    def _steer_far_end(self, beams: Iterable[Beam]) -> None:
+        far_end = self.simulator.far_end
+        for beam in beams:
+            if far_end is None or self.params.far_end.beam != "commanded":
+                raise InputError("it is used only with far_end.beam set to commanded; skipped")
+            if not (0 <= beam.panel < len(far_end.panels) and beam.beam_index in far_end.codebook):
+                raise InputError(
+                    f"the far end has no panel {beam.panel}, beam {beam.beam_index}; set "
+                    "far_end.rows, columns and yaw_deg to its array"
+                )
+            self.simulator.steer_far_end(beam)
+
+    def _time_command(self, stamp_ns: int) -> None:
+        """A command is stamped with the time that it is meant for."""
+        if self._truth is None:
+            return
+        self._lateness_s.append((self._truth.stamp_ns - stamp_ns) / NS_PER_S)
+        self.health.values["command lateness (ms)"] = 1e3 * statistics.median(self._lateness_s)
+        late_s = [lateness_s for lateness_s in self._lateness_s if lateness_s > _LATE_S]
+        if self._lateness_s[-1] > _LATE_S and len(late_s) >= _LATE_SHARE * _RECENT_COMMANDS:
+            self.health.warn(
+                "commands late",
+                f"{len(late_s)} of the last {len(self._lateness_s)} commands were late, by "
+                f"{1e3 * statistics.median(late_s):.0f} ms at the median and "
+                f"{1e3 * max(late_s):.0f} ms at most; if the machine is overloaded, play more "
+                "slowly (--rate), and otherwise raise beam_steering's lead_s",
+            )
 
     def _move(self, truth: Odometry, stamp_ns: int) -> int:
         """The world never goes back: a late request is answered as of the last one."""

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beam_tracking_ros.beam.antenna.array import BACK_GAIN, AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.array_factor import BACK_GAIN
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.rotations import direction
 

@@ -6,7 +6,7 @@ from support.closed_loop import drive_past
 
 from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
 from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
-from beam_tracking_ros.beam.trackers.registry import TRACKERS, Kit, TrackerParams
+from beam_tracking_ros.beam.trackers.registry import TRACKERS, TrackerContext, TrackerParams
 from beam_tracking_ros.beam.trackers.tracker import Sight
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.health import Health
@@ -22,7 +22,7 @@ SLOT_NS = 50_000_000
 
 
 def make(name, array=ARRAY):
-    return TRACKERS[name](Kit(TrackerParams(), array, BOOK, Health()))
+    return TRACKERS[name](TrackerContext(TrackerParams(), array, BOOK, Health()))
 
 
 def sight_at(stamp_ns):
@@ -135,3 +135,13 @@ def test_monopulse_reports_its_bound_and_asks_for_realignment_once_the_wave_has_
 def test_monopulse_refuses_an_array_that_is_no_grid():
     with pytest.raises(InputError, match="needs a grid array"):
         make("monopulse", AntennaArray(ArrayParams(positions=(0, 0, 0, 0, 0.5, 0))))
+
+
+@pytest.mark.parametrize("name", BETTER)
+def test_a_published_form_is_not_its_better_one(name):
+    published, better = (settled(form) for form in (f"{name}_published", name))
+    if name == "monopulse":  # Only the better form gives raw bearings.
+        bearings = [slot(tracker, 10 * SLOT_NS)[1].azimuth for tracker in (published, better)]
+        assert np.isfinite(bearings).tolist() == [False, True]
+    else:
+        assert [len(t.probes(sight_at(10 * SLOT_NS), 24)) for t in (published, better)] == [1, 2]

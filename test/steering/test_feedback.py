@@ -1,5 +1,6 @@
 """The steering stage with a radio that answers its probes."""
 
+import json
 import math
 
 import numpy as np
@@ -22,12 +23,13 @@ TWO = Site(tuple(Station(f"at {x}", Pose.planar(x, 15.0, z=6.0)) for x in (0.0, 
 
 
 def bearing_errors_deg(loop, end="vehicle"):
-    """Of azimuth and elevation, against the true line of sight."""
+    """Of azimuth and elevation, against the true line to the station or its image."""
     errors = []
     for record in loop.records(topics.BEARINGS):
         pose = moving((record.stamp_ns - stamp_at(0.0)) / 1e9).pose
         for row in record.rows:
-            line = loop.stage.site.stations[row.station].map_from_station.position - pose.position
+            station = loop.stage.site.stations[row.station].map_from_station.position
+            line = (station if math.isnan(row.anchor_x) else row[8:11]) - pose.position
             measured, true = (row[4:6], line) if end == "vehicle" else (row[2:4], -line)
             errors.append(wrap(np.subtract(measured, angles_of(true))))
     return np.degrees(errors)
@@ -53,7 +55,7 @@ def test_bearings_are_of_the_true_direction_and_owe_nothing_to_the_pose(end):
     assert all(math.isnan(row.range) and row.angle_sigma > 0 for row in loop.bearings)
 
 
-@pytest.mark.parametrize("tracker", TRACKERS)
+@pytest.mark.parametrize("tracker", ["auto", *TRACKERS])
 def test_every_tracker_warms_up_and_steers_through_a_blockage(tracker):
     loop = Loop({"tracker": tracker}, link=BLOCKAGE)
     loop.stage.warm_up()
@@ -104,13 +106,10 @@ def test_a_search_finds_a_station_that_is_far_from_where_the_pose_says(error_deg
     assert loop.states()[-1] == "tracking"
 
 
-def test_a_search_widens_from_the_prediction():
-    loop = Loop(link=BLOCKAGE | {"blockers.loss_db": 60.0}).drive(3.6, speed=0.0)
-    reaches = [
-        max(abs(wrap(probe.azimuth - math.atan2(25, 30))) for probe in probes.rows)
-        for probes in loop.records(topics.PROBES, 3.05)
-    ]
-    assert reaches[0] < math.radians(45) < math.radians(90) < max(reaches)
+def test_a_search_goes_all_the_way_round_once_the_link_is_gone():
+    loop = Loop(link=BLOCKAGE | {"blockers.loss_db": 60.0}).drive(3.8, speed=0.0)
+    azimuths = np.sort([probe.azimuth for probe in loop.rows(topics.PROBES, 3.05)])
+    assert np.diff(azimuths, append=azimuths[0] + math.tau).max() < math.radians(10)
 
 
 def test_the_link_comes_back_after_the_pose_jumps():
@@ -133,7 +132,8 @@ def test_a_blockage_is_named_gives_no_bearings_and_is_over_within_half_a_second(
 def test_a_wall_of_the_map_carries_the_link_through_a_blockage(end):
     loop = Loop(None, ENDS[end], BLOCKAGE, WALLED).drive(4.0)
     assert loop.health.values["path"] == "reflected"
-    assert loop.stage.steering.serving.bounce[1] == pytest.approx(-10.0, abs=0.01)
+    steering = loop.stage.steering
+    assert steering.belief.bounces(steering.serving)[0, 1] == pytest.approx(-10.0, abs=0.01)
     loop.drive(2.0)
     assert loop.losses(3.1, 4.5).max() < 1.5
     assert loop.losses(4.6).max() < 1.5
@@ -162,10 +162,42 @@ def test_a_path_that_emerges_from_a_shadow_is_taken_the_slot_before_it_is_out():
     loop = Loop(link={"blockers.starts_s": (2.0,), "blockers.duration_s": 9.0}, site=WALLED)
     loop.drive(3.0, speed=0.0)
     for loss_db in (20.0, 14.0, 0.0):
-        assert loop.stage.steering.serving.kind.value == ("reflected" if loss_db else "direct")
+        assert loop.stage.steering.serving.kind.label == ("reflected" if loss_db else "direct")
         loop.radio.retune(loop.radio.params.updated({"blockers.loss_db": loss_db}))
         loop.drive(0.05, speed=0.0)
     assert loop.loss_db[-1] < 1.0
+
+
+def test_a_path_off_two_walls_carries_the_link_where_no_single_wall_can():
+    right = Building(np.array([(3.0, -20), (12, -20), (12, -10), (3, -10)]), 15.0, -2.0)
+    left = Building(np.array([(18.0, 10), (27, 10), (27, 20), (18, 20)]), 15.0, -2.0)
+    site = Site((Station("mast", Pose.planar(30.0, 0.0, z=4.0)),), buildings=(right, left))
+    link = {"channel.max_reflections": 2, "blockers.starts_s": (1.5,), "blockers.loss_db": 50.0}
+    loop = Loop({"max_probes": 4}, link=link, site=site).drive(2.5, speed=0.0)
+    assert loop.health.values["path"] == "twice reflected"
+    assert loop.losses(1.7).max() < 1.5
+
+
+def test_the_link_moves_to_another_station_before_a_mapped_corner_cuts_it():
+    house = Building(np.array([(7.5, 4), (40, 4), (40, 8), (7.5, 8)]), 15.0, -2.0)
+    stations = TWO.stations[0], Station("far", Pose.planar(30.0, -14.0, z=6.0))
+    loop = Loop(site=Site(stations, buildings=(house,)), link={"flaws.delay_s": 0.15})
+    assert (loop.drive(2.5, rate_hz=20).losses(0.5) > 10).sum() <= 1
+    assert loop.changes("station", 0.5) == [0, 1]
+
+
+def test_a_path_that_a_search_found_is_remembered_where_it_was_heard():
+    link = {"blockers.starts_s": (1.5, 8.0), "blockers.duration_s": 1.5}
+    loop = Loop({"max_probes": 4}, link=link)
+    walled, bare = (LinkSimulatorStage(LinkSimulatorParams.build(link), s) for s in (WALLED, SITE))
+    for radio, seconds in ((walled, 3.0), (bare, 4.5)):
+        loop.radio = radio
+        loop.drive(seconds, speed=0.0)
+    finds, loop.radio = loop.health.counts["paths found"], walled
+    loop.drive(1.5, speed=0.0)
+    assert loop.health.values["path"] == "found"
+    assert loop.health.counts["paths found"] == finds
+    assert loop.losses(8.3).max() < 1.5
 
 
 def test_the_stronger_station_takes_over_once_and_with_no_break():
@@ -195,8 +227,13 @@ def test_a_far_station_in_view_takes_over_from_a_near_one_that_a_building_hides(
 
 def test_the_mounting_error_is_learnt_and_serves_once_the_radio_is_silent():
     link, sure = {"mounting_error_deg": (1.5, -2.0, 3.0)}, 1e-5 * np.eye(6)
-    loop = Loop({"lead_s": 0.05}, link=link).drive(12.0, covariance=sure, speed=0.0, turn_rate=0.5)
-    assert np.degrees(loop.stage.steering.mounting.error) == pytest.approx((1.5, -2, 3), abs=0.4)
+    loop = Loop({"station_sigma_m": 0.0}, link=link).drive(
+        12.0, covariance=sure, speed=0.0, turn_rate=0.5
+    )
+    error, _ = loop.stage.steering.belief.geometry.mounting()
+    assert np.degrees(error) == pytest.approx((1.5, -2, 3), abs=0.4)
+    suggested = json.loads(loop.health.values["suggested panels.yaw_deg"].partition("#")[0])
+    assert suggested == pytest.approx([3, 93, 183, 273], abs=0.5)
     assert loop.health.values["mounting yaw error (deg)"] == pytest.approx(3.0, abs=0.3)
     loop.stage.retune(loop.stage.params.updated({"max_probes": 0}))
     unlearnt = Loop({"max_probes": 0}, link=link).drive(2.0, speed=0.0, turn_rate=0.5)

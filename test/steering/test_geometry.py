@@ -10,17 +10,23 @@ from scipy.spatial.transform import Rotation
 from support.closed_loop import SITE, moving
 
 from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
+from beam_tracking_ros.beam.antenna.bearing import Aim, fit_bearing, telling_beams
 from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
 from beam_tracking_ros.beam.antenna.panels import PanelParams, Panels
-from beam_tracking_ros.beam.bearing import fit_bearing, telling_beams
 from beam_tracking_ros.beam.params import SteeringParams
-from beam_tracking_ros.beam.sighting import NO_MIRROR, Route, Sighter
-from beam_tracking_ros.beam.slots import ProbeLag, Slots
-from beam_tracking_ros.beam.trackers.tracker import Aim
+from beam_tracking_ros.beam.paths import levels
+from beam_tracking_ros.beam.paths.candidates import Candidates
+from beam_tracking_ros.beam.paths.gaussian import condition_late
+from beam_tracking_ros.beam.paths.geometry import Geometry
+from beam_tracking_ros.beam.paths.poses import PoseHistory
+from beam_tracking_ros.beam.paths.routes import direct_route, route_via
+from beam_tracking_ros.beam.paths.sightlines import offset_of
+from beam_tracking_ros.beam.probing.reports import Reports
+from beam_tracking_ros.beam.probing.slots import Slots
 from beam_tracking_ros.core.errors import InputError
+from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.pose import Pose
-from beam_tracking_ros.core.radio import Pilot, Probe
-from beam_tracking_ros.core.rotations import direction, wrap
+from beam_tracking_ros.core.rotations import direction
 
 BOOK = SteeredCodebook(AntennaArray(ArrayParams()), CodebookParams())
 MS = 1_000_000
@@ -64,32 +70,94 @@ def test_a_bearings_sigma_covers_its_error_and_noise_alone_gives_none():
     assert np.isfinite(fits(0.0)[:, 0]).mean() < 0.1
 
 
+WALLS = np.array([(0.6, -0.8, 0.0, 12.0), (0.0, 1.0, 0.0, 40.0)])
+MAST = SITE.stations[0].map_from_station.position
+
+
+def geometry_of(walls, pose, **values):
+    """A filter with the direct path, and after it the one off some walls if there are any."""
+    params = SteeringParams.build(values)
+    poses = PoseHistory(params)
+    poses.add(pose)
+    geometry = Geometry(params, SITE, poses, Panels(params.panels))
+    geometry.add(direct_route(0, MAST))
+    if len(walls):
+        geometry.add(route_via(0, MAST, walls))
+    geometry.predict(pose.stamp_ns, True)
+    return geometry
+
+
 @pytest.mark.parametrize("at_station", ["", "mast"])
-@pytest.mark.parametrize("mirror", [NO_MIRROR, np.array((0.6, -0.8, 0.0, 12.0))])
-def test_the_sights_covariance_matches_finite_differences(at_station, mirror):
-    rng, params = np.random.default_rng(2), SteeringParams(at_station=at_station)
-    root, turn = 0.01 * rng.normal(size=(6, 6)), Rotation.from_rotvec((0.2, -0.3, 1.0))
+@pytest.mark.parametrize("bounces", [0, 1, 2])
+def test_a_directions_covariance_matches_finite_differences(at_station, bounces):
+    root = 0.01 * np.random.default_rng(2).normal(size=(6, 6))
+    tilted = Pose(np.zeros(3), Rotation.from_rotvec((0.2, -0.3, 1.0)).as_quat())
+    pose = moving(0.0, covariance=root @ root.T)._replace(pose=tilted)
+    geometry = geometry_of(WALLS[:bounces], pose, at_station=at_station, **{"panels.yaw_deg": (0,)})
+    errors, view = geometry._errors, geometry.look(pose.stamp_ns)
 
-    def look(step):
-        sighter = Sighter(params, SITE)
-        pose = Pose(step[:3], (Rotation.from_rotvec(step[3:]) * turn).as_quat())
-        sighter.add(moving(0.0, covariance=root @ root.T)._replace(pose=pose))
-        return sighter.look(Route(0, mirror), sighter.stamp_ns, np.eye(3))
+    def offset(step):
+        errors.mean = step
+        unit = geometry.look(pose.stamp_ns).units[-1]
+        mount = Rotation.from_rotvec(step[9:12] + step[12:15])
+        return offset_of(mount.inv().apply(unit), view.angles[-1], view.axes)
 
-    sight = look(np.zeros(6))
-    slopes = (
-        np.array([wrap(np.subtract(look(h)[1:3], sight[1:3])) for h in 1e-6 * np.eye(6)]) / 1e-6
+    slopes = np.array([offset(step) for step in 1e-6 * np.eye(len(errors.mean))]) / 1e-6
+    assert view.spreads[-1] == pytest.approx(
+        slopes.T @ errors.covariance @ slopes, rel=1e-3, abs=1e-8
     )
-    assert sight.covariance == pytest.approx(slopes.T @ root @ root.T @ slopes, rel=1e-3)
+
+
+def test_measuring_the_direct_path_corrects_a_reflection_that_was_never_probed():
+    covariance = np.diag([1e-4] * 5 + [0.01])
+    true, believed = (
+        geometry_of(WALLS[:1], moving(0.0, yaw_deg=yaw_deg, covariance=covariance))
+        for yaw_deg in (0.0, 6.0)
+    )
+    stamp_ns = moving(0.0).stamp_ns
+    units = true.look(stamp_ns).units
+    believed.take_bearing(stamp_ns, 0, 0, units[0], np.full(2, 1e-6))
+    assert math.degrees(math.acos(believed.look(stamp_ns).units[1] @ units[1])) < 1.0
 
 
 @given(st.floats(-3, 3), st.floats(-1, 1), st.sampled_from(["", "mast"]))
-def test_a_route_made_along_a_direction_is_seen_along_it(azimuth, elevation, at_station):
-    sighter, pose = Sighter(SteeringParams(at_station=at_station), SITE), moving(1.0, turn_rate=0.7)
-    sighter.add(pose)
-    route = sighter.route_along(0, direction(azimuth, elevation), pose.stamp_ns)
-    sight = sighter.look(route, pose.stamp_ns, np.eye(3))
-    assert sight[1:3] == pytest.approx((azimuth, elevation), abs=1e-6)
+def test_a_route_found_along_a_direction_is_seen_along_it(azimuth, elevation, at_station):
+    pose, line = moving(1.0), 60 * direction(azimuth, elevation)
+    geometry = geometry_of([], pose, at_station=at_station)
+    candidates = Candidates(SteeringParams(at_station=at_station), SITE, geometry, 0.05)
+    geometry.add(candidates.found(0, pose.pose.position, line), np.eye(3))
+    assert geometry.look(pose.stamp_ns).angles[1] == pytest.approx((azimuth, elevation), abs=1e-6)
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_updates_worked_out_from_one_belief_add_up_to_the_joint_kalman_update(seed):
+    rng = np.random.default_rng(seed)
+    root, slopes, measured = rng.normal(size=(5, 5)), rng.normal(size=(4, 5)), rng.normal(size=4)
+    prior, mean = root @ root.T, np.zeros(5)
+    covariance = prior.copy()
+    for rows in (slice(0, 2), slice(2, 4)):
+        spread = slopes[rows] @ prior @ slopes[rows].T
+        weight = np.linalg.inv(spread + np.eye(2))
+        update = weight @ measured[rows], weight, np.zeros(5), spread
+        condition_late(mean, covariance, np.arange(5), slopes[rows], *update)
+    gain = prior @ slopes.T @ np.linalg.inv(slopes @ prior @ slopes.T + np.eye(4))
+    assert mean == pytest.approx(gain @ measured, abs=1e-6)
+    assert covariance == pytest.approx(prior - gain @ slopes @ prior, abs=1e-6)
+
+
+@given(st.integers(0, 3), st.floats(0, 100), st.floats(0.05, 1), st.floats(0.05, 1))
+def test_a_levels_histogram_stays_one_and_returns_to_its_prior(kind, elapsed_s, before, after):
+    start, visibility = levels.around(-3.0)[None], (np.array([before]), np.array([after]))
+    (later,) = levels.predicted(start, np.array([kind]), elapsed_s, *visibility)
+    assert later.min() >= 0 and later.sum() == pytest.approx(1.0)
+    if elapsed_s > 15:
+        assert later == pytest.approx(levels.prior(kind, after), abs=1e-3)
+
+
+def test_a_shadow_that_the_map_cannot_explain_outlasts_the_maps_own():
+    shadowed, visibility = levels.around(-30.0)[None], (np.array([0.99]), np.array([1.0]))
+    (later,) = levels.predicted(shadowed, np.array([0]), 0.05, *visibility)
+    assert later[: levels.CLEAR_BINS[0]].sum() < 0.1
 
 
 def test_a_panel_that_is_tilted_up_looks_up():
@@ -110,9 +178,9 @@ def test_slots_keep_their_rate_on_stamps_that_jitter(jitters_ms, period_ms):
 
 
 def test_a_lag_of_several_slots_is_learnt_from_the_answers_that_can_be_told_apart():
-    lag = ProbeLag()
+    reports = Reports(BOOK, 1, [0], Health())
     for slot in range(100):
-        lag.asked(slot * 50 * MS, [Probe(0, 0, slot if slot % 3 == 0 else 999)])
+        reports.asked(slot * 50 * MS, [(0, 0, slot if slot % 3 == 0 else 700)])
         if (old := slot - 3) >= 0:
-            lag.answered((old * 50 + 120) * MS, [Pilot(old if old % 3 == 0 else 999, 1.0)])
-    assert lag.lag_ns == pytest.approx(120 * MS, rel=0.01)
+            reports._request_for((old * 50 + 120) * MS, {(0, 0, old if old % 3 == 0 else 700): 1.0})
+    assert reports.lag_ns == pytest.approx(120 * MS, rel=0.01)

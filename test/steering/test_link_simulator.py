@@ -180,3 +180,71 @@ def test_roadside_stations_measure_only_what_they_can_and_nothing_in_an_outage()
     assert near.range == pytest.approx(math.hypot(20, 20), abs=0.3)
     assert near.azimuth == pytest.approx(math.pi / 4, abs=0.03)
     assert math.isnan(near.elevation) and math.isnan(near.mobile_azimuth)
+
+
+def snr_db_along(ranges_m, **values):
+    """Of the beam that points at a mast 6 m up, from each range."""
+    stage = make(Site((Station("mast", Pose.planar(0.0, 0.0, math.pi, 4.4)),)), **values)
+    snr = []
+    for range_m in ranges_m:
+        stage.simulator.move(0.0, Pose.planar(-range_m))
+        beam = stage.simulator.codebook.best(direction(0.0, math.atan2(4.4, range_m)))
+        snr.append(stage.simulator.snr(0, 0, [beam]).item() * (range_m / 100) ** 2)
+    return 10 * np.log10(snr)
+
+
+def test_the_ground_fades_a_far_path_at_the_two_ray_models_rate_and_spares_a_near_one():
+    flaws = {"flaws.ground_below_m": 1.6, "flaws.bandwidth_mhz": 100.0}
+    ranges_m = np.linspace(200, 220, 200)
+    far, near = snr_db_along(ranges_m, **flaws), snr_db_along(ranges_m / 10, **flaws)
+    troughs = np.count_nonzero((far[1:-1] < far[:-2]) & (far[1:-1] < far[2:]))
+    assert troughs == pytest.approx(2 * 6.0 * 1.6 / 0.005 * (1 / 200 - 1 / 220), abs=1)
+    assert np.ptp(far) > 8 > 2 > np.ptp(near)
+    assert np.ptp(snr_db_along(ranges_m, **{"flaws.ground_below_m": 1.6})) < 1
+
+
+def test_a_far_end_that_is_commanded_away_takes_the_link_with_it():
+    stage = make(**{"far_end.beam": "commanded"})
+    far = stage.simulator.far_end.codebook
+    snr_db = []
+    for step, azimuth in enumerate((0.0, 0.25), 1):
+        row = Beam(0, 0, far.best(direction(azimuth, 0.0)), 0, 0, 0, 1)
+        send(stage, topics.FAR_COMMAND, BeamCommand(stamp_at(0.05 * step), (row,)))
+        snr_db.append(slot(stage, beam_at(stage, 0), 0.05 * step)[topics.LINK].rows[0].snr_db)
+    assert snr_db[0] == pytest.approx(20.0) and snr_db[1] < 0
+    send(stage, topics.FAR_COMMAND, BeamCommand(stamp_at(0.1), (row._replace(panel=9),)))
+    assert "no panel 9" in stage.health.problems["far_end/command refused"]
+
+
+def test_readings_come_late_in_whole_db_and_never_under_the_floor():
+    flaws = {"jitter_db": 1.0, "step_db": 1.0, "floor_db": 3.0, "delay_s": 0.08}
+    stage = make(noise_power=1.0, **{f"flaws.{name}": value for name, value in flaws.items()})
+    rows = (Probe(0, 0, beam_at(stage, 0)),) * 200 + (Probe(0, 0, beam_at(stage, 30)),) * 200
+    assert not send(stage, topics.PROBES, Probes(stamp_at(0.0), rows))
+    assert not send(stage, topics.TRUTH, moving(0.05, speed=0.0))
+    answer = send(stage, topics.TRUTH, moving(0.1, speed=0.0))[topics.PILOTS]
+    levels_db = 10 * np.log10([pilot.power for pilot in answer.rows])
+    assert answer.stamp_ns == stamp_at(0.0)
+    assert levels_db == pytest.approx(levels_db.round())
+    assert (levels_db[:200].std(), levels_db.min()) == pytest.approx((1.05, 3.0), abs=0.15)
+
+
+def test_a_misplaced_station_and_faulty_elements_spoil_the_stated_beam():
+    beam = beam_at(make(), 0)
+    near = Site((Station("ahead", Pose.planar(10.0)),))
+    moved = make(near, **{"flaws.station_place_m": 2.0})
+    assert slot(moved, beam)[topics.LINK].rows[0].loss_db > 3
+    rough = make(**{"flaws.element_phase_deg": 40.0})
+    expected_db = 20 - 10 * math.log10(math.e) * math.radians(40) ** 2  # Ruze's formula
+    assert slot(rough, beam)[topics.LINK].rows[0].snr_db == pytest.approx(expected_db, abs=0.5)
+
+
+@pytest.mark.parametrize("late_s", [0.0, 0.15])
+def test_commands_that_come_late_are_reported_with_their_lateness(late_s):
+    stage, row = make(), Beam(0, 0, 400, 0, 0, 0, 1)
+    for step in range(4, 20):
+        send(stage, topics.TRUTH, moving(0.05 * step))
+        command = BeamCommand(stamp_at(0.05 * step - late_s), (row,))
+        stage.receive(topics.COMMAND, command, stamp_at(0.05 * step))
+    assert stage.health.values["command lateness (ms)"] == pytest.approx(1e3 * late_s)
+    assert ("by 150 ms" in stage.health.problems.get("commands late", "")) == (late_s > 0)

@@ -21,6 +21,7 @@ from beam_tracking_ros.site.site import Site, Station
 from beam_tracking_ros.stages.beam_steering import BeamSteeringParams, BeamSteeringStage
 
 MAST = SITE.stations[0].map_from_station.position
+EXACT_SITE = {"station_sigma_m": 0.0, "mounting_sigma_deg": 0.0}
 SILENT = {"publish_pilots": False, "publish_snapshot": False}
 
 
@@ -149,8 +150,9 @@ def test_a_vague_pose_gets_a_wide_beam_that_still_reaches_the_station(wide_level
 
 @pytest.mark.parametrize("link", [SILENT, None], ids=["no radio", "a radio"])
 def test_with_no_pose_the_beam_coasts_with_a_growing_sigma_is_lost_and_recovers(link):
-    loop = Loop(link=link).drive(2.5).drive(4.0, error=None).drive(1.5)
-    assert loop.states(2.3) == ["tracking", "coasting", "lost", "tracking"]
+    loop = Loop({"mounting_sigma_deg": 0.0}, link=link).drive(2.5).drive(4.0, error=None).drive(1.5)
+    assert loop.states(2.3, 6.5) == ["tracking", "coasting", "lost"]
+    assert loop.states(6.7) == ["tracking"]
     coasting = [beam for beam in loop.rows(topics.COMMAND) if beam.state == BeamState.COASTING]
     assert len(coasting) > 8
     assert (np.diff([beam.sigma for beam in coasting]) > 0).all()
@@ -180,9 +182,28 @@ def test_an_unusable_pose_is_named_and_skipped(spoilt):
 
 @pytest.mark.parametrize("variance", [0.0, -1.0, math.nan])
 def test_an_unknown_covariance_is_replaced_by_the_parameters(variance):
-    stage = make(position_sigma_m=0.0, attitude_sigma_deg=2.0)
+    stage = make(position_sigma_m=0.0, attitude_sigma_deg=2.0, **EXACT_SITE)
     sent = take(stage, moving(0.0, covariance=variance * np.eye(6)))
     assert sent[topics.COMMAND].rows[0].sigma == pytest.approx(math.radians(2), rel=0.02)
+
+
+def test_the_sigma_covers_the_stations_survey_and_the_mount_as_well_as_the_pose():
+    stage = make(station_sigma_m=1.0, mounting_sigma_deg=1.0)
+    sent = take(stage, moving(0.0, covariance=np.diag([0.0] * 3 + [math.radians(2) ** 2] * 3)))
+    expected = math.hypot(math.radians(2), math.radians(1), 1 / np.linalg.norm(MAST))
+    assert sent[topics.COMMAND].rows[0].sigma == pytest.approx(expected, rel=0.02)
+
+
+def test_a_pose_too_vague_to_point_by_is_not_tracking_until_pilots_confirm_the_beam():
+    vague = np.diag([1.0] * 3 + [1e-4, 1e-4, 2.0])
+    silent, heard = (
+        Loop(link=link).drive(2.0, lambda _: (0.0, 70.0), covariance=vague, speed=0.0)
+        for link in (SILENT, None)
+    )
+    assert silent.states() == ["searching"]
+    assert "pose too vague" in silent.health.problems
+    assert heard.states() == ["searching", "tracking"]
+    assert heard.losses(1.5).max() < 1.5
 
 
 def test_a_vast_covariance_an_unknown_twist_and_a_pose_at_the_station_leave_the_command_finite():

@@ -7,7 +7,6 @@ with the phase exp(+2πj p·u), and a beam's output is Σ weight × sample, with
 have unit norm, so the power gain of N untapered isotropic elements peaks at N.
 """
 
-import cmath
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,11 +15,17 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.params import Params, param
-from ...core.types import Array, ComplexArray, kernel
+from ...core.types import Array, ComplexArray
+from .array_factor import (
+    beam_fields,
+    element_gain,
+    element_responses,
+    steered_gains,
+    steering_weights,
+)
 from .taper import TAPERS, taper
 
 MAX_ELEMENTS = 4096
-BACK_GAIN = 1e-3
 
 
 @dataclass(frozen=True)
@@ -82,15 +87,18 @@ class AntennaArray:
             self.positions = np.array(params.positions).reshape(-1, 3)
             self.shape = (1, len(self.positions))
         self.size = len(self.positions)
-        self._spacing = params.spacing if self.is_grid else 0.0
+        self.spacing = params.spacing if self.is_grid else 0.0
         self._apertures: dict[tuple[int, int], _Aperture] = {}
         self._lines = self._count_lines()
-        self.lengths = tuple((self._spacing or 0.5) * n * (n > 1) for n in self._lines)
+        self.lengths = tuple((self.spacing or 0.5) * n * (n > 1) for n in self._lines)
 
     def response(self, direction: Array) -> ComplexArray:
         """What each element receives of a unit wave from a direction, rows by columns."""
-        amplitude = math.sqrt(element_gain(direction[0], self.params.element_exponent))
-        return amplitude * np.exp(2j * np.pi * (self.positions @ direction)).reshape(self.shape)
+        return self.responses(direction).reshape(self.shape)
+
+    def responses(self, directions: Array) -> ComplexArray:
+        """The same for rows of directions: a row an element, and a column a direction."""
+        return element_responses(self.positions, self.params.element_exponent, as_rows(directions))
 
     def steer(self, direction: Array, wider_y: float = 1.0, wider_z: float = 1.0) -> ComplexArray:
         """The weights, rows by columns, that point at a direction.
@@ -100,7 +108,7 @@ class AntennaArray:
         """
         amplitudes = self._aperture(wider_y, wider_z).amplitudes
         bits = self.params.phase_bits
-        return _steer(self.positions, amplitudes, self.is_grid, bits, *direction.tolist())
+        return steering_weights(self.positions, amplitudes, self.is_grid, bits, *direction.tolist())
 
     def sine_widths(self, wider_y: float = 1.0, wider_z: float = 1.0) -> tuple[float, float]:
         """The half-power widths along u_y and u_z: about radians at boresight, and at most 2."""
@@ -116,9 +124,9 @@ class AntennaArray:
 
     def fields(self, weights: ComplexArray, directions: Array) -> ComplexArray:
         """The complex output of any weights for a unit wave from each row of `directions`."""
-        return _fields(
+        return beam_fields(
             self.positions,
-            self._spacing,
+            self.spacing,
             self.params.element_exponent,
             np.array(weights, np.complex128).reshape(self.shape),
             as_rows(directions),
@@ -132,15 +140,23 @@ class AntennaArray:
         self, aims: Array, directions: Array, wider_y: float = 1.0, wider_z: float = 1.0
     ) -> Array:
         """Linear power gains of beams steered at `aims`: a row a beam, a column a direction."""
-        return _steered_gains(
-            self.positions,
-            self._aperture(wider_y, wider_z).amplitudes,
-            self._spacing,
-            self.params.element_exponent,
-            self.params.phase_bits,
+        params, amplitudes, aims = (
+            self.params,
+            self.amplitudes(wider_y, wider_z)[None],
             as_rows(aims),
-            as_rows(directions),
         )
+        hardware = (
+            self.positions,
+            amplitudes,
+            self.spacing,
+            params.element_exponent,
+            params.phase_bits,
+        )
+        return steered_gains(*hardware, aims, np.zeros(len(aims), np.int64), as_rows(directions))
+
+    def amplitudes(self, wider_y: float = 1.0, wider_z: float = 1.0) -> Array:
+        """Those of a beam's weights, rows by columns."""
+        return self._aperture(wider_y, wider_z).amplitudes
 
     def _count_lines(self) -> tuple[int, int]:
         """The lines of elements across y and z; for an irregular array, as if λ/2 apart."""
@@ -188,118 +204,3 @@ def _sine_width(along: Array, amplitudes: Array) -> float:
     offsets = np.linspace(0.0, min(1.0, 0.3 / max(spread, 1e-9)), 48)
     power = np.abs(np.exp(2j * np.pi * np.outer(offsets, along)) @ share) ** 2
     return 2 * float(np.interp(-0.5, -np.minimum.accumulate(power), offsets))
-
-
-@kernel
-def element_gain(forward: float, exponent: float) -> float:
-    """An element's power gain, 1 on boresight, given the direction's x component."""
-    if exponent == 0.0:
-        return 1.0
-    return max(BACK_GAIN, forward if exponent == 1.0 else max(forward, 0.0) ** exponent)
-
-
-@kernel
-def _steer(
-    positions: Array, amplitudes: Array, is_grid: bool, bits: int, x: float, y: float, z: float
-) -> ComplexArray:
-    rows, columns = amplitudes.shape
-    weights = np.empty((rows, columns), np.complex128)
-    if is_grid and bits == 0:
-        across = np.empty(columns, np.complex128)
-        for column in range(columns):
-            across[column] = cmath.rect(1.0, -2 * math.pi * positions[column, 1] * y)
-        for row in range(rows):
-            up = cmath.rect(1.0, -2 * math.pi * positions[row * columns, 2] * z)
-            for column in range(columns):
-                weights[row, column] = amplitudes[row, column] * up * across[column]
-        return weights
-    for row in range(rows):
-        for column in range(columns):
-            n = row * columns + column
-            turns = positions[n, 0] * x + positions[n, 1] * y + positions[n, 2] * z
-            if bits:
-                turns = np.floor(turns * (1 << bits) + 0.5) / (1 << bits)
-            weights[row, column] = cmath.rect(amplitudes[row, column], -2 * math.pi * turns)
-    return weights
-
-
-@kernel
-def _fields(
-    positions: Array, spacing: float, exponent: float, weights: ComplexArray, directions: Array
-) -> ComplexArray:
-    rows, columns = weights.shape
-    count = len(directions)
-    fields = np.zeros(count, np.complex128)
-    if spacing:
-        across, up = _phasors(directions, 1, spacing), _phasors(directions, 2, spacing)
-        for row in range(rows - 1, -1, -1):
-            line = _polynomial(weights[row], across)
-            for d in range(count):
-                fields[d] = fields[d] * complex(up[0, d], up[1, d])
-                fields[d] += complex(line[0, d], line[1, d])
-    for d in range(count):
-        x, y, z = directions[d, 0], directions[d, 1], directions[d, 2]
-        if spacing:
-            fields[d] *= cmath.rect(1.0, 2 * math.pi * (positions[0, 1] * y + positions[0, 2] * z))
-        else:
-            for n in range(columns):
-                turns = positions[n, 0] * x + positions[n, 1] * y + positions[n, 2] * z
-                fields[d] += weights[0, n] * cmath.rect(1.0, 2 * math.pi * turns)
-        fields[d] *= math.sqrt(element_gain(x, exponent))
-    return fields
-
-
-@kernel
-def _steered_gains(
-    positions: Array,
-    amplitudes: Array,
-    spacing: float,
-    exponent: float,
-    bits: int,
-    aims: Array,
-    directions: Array,
-) -> Array:
-    gains = np.empty((len(aims), len(directions)))
-    across, up = _phasors(directions, 1, spacing), _phasors(directions, 2, spacing)
-    row, column = divmod(amplitudes.argmax(), amplitudes.shape[1])
-    for beam in range(len(aims)):
-        x, y, z = aims[beam, 0], aims[beam, 1], aims[beam, 2]
-        weights = _steer(positions, amplitudes, spacing > 0, bits, x, y, z)
-        if spacing and bits == 0:
-            # The weights are an outer product, so one row and one column give the whole pattern.
-            wide, tall = (
-                _polynomial(weights[row], across),
-                _polynomial(weights[:, column].copy(), up),
-            )
-            scale = 1 / amplitudes[row, column] ** 2
-            for d in range(len(directions)):
-                power = (wide[0, d] ** 2 + wide[1, d] ** 2) * (tall[0, d] ** 2 + tall[1, d] ** 2)
-                gains[beam, d] = scale * power * element_gain(directions[d, 0], exponent)
-        else:
-            fields = _fields(positions, spacing, exponent, weights, directions)
-            for d in range(len(directions)):
-                gains[beam, d] = fields[d].real ** 2 + fields[d].imag ** 2
-    return gains
-
-
-@kernel
-def _phasors(directions: Array, axis: int, spacing: float) -> Array:
-    """The phase step between neighbours along an axis, as a row of cosines and a row of sines."""
-    phasors = np.empty((2, len(directions)))
-    for d in range(len(directions)):
-        step = 2 * math.pi * spacing * directions[d, axis]
-        phasors[0, d], phasors[1, d] = math.cos(step), math.sin(step)
-    return phasors
-
-
-@kernel
-def _polynomial(coefficients: ComplexArray, phasors: Array) -> Array:
-    """Σ cₙ zⁿ by Horner's rule. Real and imaginary rows are apart so that the loop vectorises."""
-    value = np.zeros_like(phasors)
-    real, imag, cos, sin = value[0], value[1], phasors[0], phasors[1]
-    for n in range(len(coefficients) - 1, -1, -1):
-        c = coefficients[n]
-        for d in range(len(real)):
-            a, b = real[d], imag[d]
-            real[d], imag[d] = a * cos[d] - b * sin[d] + c.real, a * sin[d] + b * cos[d] + c.imag
-    return value

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
 from ...core.params import Params, param
 from ...core.types import Array, ComplexArray, kernel
 from .array import AntennaArray, as_rows
+from .patterns import Indices, Patterns, Steered, gains_of, nearest
 
 MAX_BEAMS = 65_536
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Codebook(ABC):
     widths: Array
     peak_gains: Array
     levels: Indices
+    patterns: Patterns
     wide_levels = 0
 
     def __len__(self) -> int:
@@ -54,9 +55,9 @@ class Codebook(ABC):
     def best(self, direction: Array, level: int = 0) -> int:
         """The beam for a direction, among those of one level or else of the widest level."""
 
-    @abstractmethod
     def gains(self, beams: ArrayLike, directions: Array) -> Array:
         """Linear power gains, a row a beam and a column a direction."""
+        return gains_of(self.patterns, self._known(beams), as_rows(directions))
 
     def weights(self, beam: int) -> ComplexArray | None:
         """A beam's element weights, rows by columns; None where only its pattern is known."""
@@ -98,25 +99,18 @@ class SteeredCodebook(Codebook):
         spread = np.cov(array.positions.T, bias=True) + 1e-6 * np.eye(3)
         self._whitening = np.linalg.cholesky(spread).astype(np.float64)
         self._whitened = [np.ascontiguousarray((aims @ self._whitening).T) for aims in sets]
+        amplitudes = np.array([array.amplitudes(*widening) for widening in self._widening])
+        elements = array.spacing, array.params.element_exponent, array.params.phase_bits
+        steered = Steered(
+            array.positions, amplitudes, *elements, self._whitened[0], self._whitening
+        )
+        tables = self.directions, self.widths, self.peak_gains, self.levels
+        self.patterns = Patterns(*tables, self._sets[0], steered)
 
     def best(self, direction: Array, level: int = 0) -> int:
         level = min(level, self.wide_levels)
-        place = _nearest(self._whitened[level], self._whitening, *direction.tolist())
+        place, _ = nearest(self._whitened[level], self._whitening, *direction.tolist())
         return int(self._sets[level][place])
-
-    def gains(self, beams: ArrayLike, directions: Array) -> Array:
-        known = self._known(beams)
-        aims = self.directions[known]
-        if not self.wide_levels:
-            return self.array.steered_gains(aims, directions)
-        levels = self.levels[known]
-        gains = np.empty((len(known), np.size(directions) // 3))
-        for level in set(levels.tolist()):
-            chosen = levels == level
-            gains[chosen] = self.array.steered_gains(
-                aims[chosen], directions, *self._widening[level]
-            )
-        return gains
 
     def weights(self, beam: int) -> ComplexArray:
         if beam not in self:
@@ -180,16 +174,3 @@ def _first_unknown(beams: Indices, levels: Indices) -> int:
         if not 0 <= beams[place] < len(levels) or levels[beams[place]] < 0:
             return place
     return -1
-
-
-@kernel
-def _nearest(whitened: Array, whitening: Array, x: float, y: float, z: float) -> int:
-    a = x * whitening[0, 0] + y * whitening[1, 0] + z * whitening[2, 0]
-    b = y * whitening[1, 1] + z * whitening[2, 1]
-    c = z * whitening[2, 2]
-    nearest, least = 0, math.inf
-    for n in range(whitened.shape[1]):
-        distance = (whitened[0, n] - a) ** 2 + (whitened[1, n] - b) ** 2 + (whitened[2, n] - c) ** 2
-        if distance < least:
-            nearest, least = n, distance
-    return nearest

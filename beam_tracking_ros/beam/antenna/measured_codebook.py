@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError
-from ...core.rotations import angles_of, direction, wrap
-from ...core.types import Array, kernel
+from ...core.rotations import direction, wrap
+from ...core.types import Array
 from .array import as_rows
-from .codebook import Codebook, Indices, table_size
+from .codebook import Codebook, table_size
+from .patterns import Measured, Patterns, best_of
 
 MAX_CELLS = 32_000_000
 _FINEST_STEP_RAD = math.radians(0.1)
@@ -45,14 +45,13 @@ class MeasuredCodebook(Codebook):
                 f"over the limit of {MAX_CELLS} values"
             )
         step = elevations[1] - elevations[0] if len(elevations) > 1 else 1.0
-        self._elevation_axis = (float(elevations[0]), float(step))
-        self._table = np.array([_resampled(p, azimuths, elevations) for p in samples], np.float32)
-        self._rows = np.full(size, -1, np.int64)
-        self._rows[self.indices] = np.arange(len(self.indices))
-        self.levels = np.minimum(self._rows, 0)
+        table = np.array([_resampled(p, azimuths, elevations) for p in samples], np.float32)
+        rows = np.full(size, -1, np.int64)
+        rows[self.indices] = np.arange(len(self.indices))
+        self.levels = np.minimum(rows, 0)
         self.directions, self.widths = np.full((size, 3), np.nan), np.full((size, 2), np.nan)
         self.peak_gains = np.full(size, np.nan)
-        for beam, gains in zip(self.indices, self._table, strict=True):
+        for beam, gains in zip(self.indices, table, strict=True):
             up, across = divmod(int(gains.argmax()), len(azimuths))
             self.peak_gains[beam] = gains[up, across]
             self.directions[beam] = direction(azimuths[across], elevations[up])
@@ -60,15 +59,12 @@ class MeasuredCodebook(Codebook):
             self.widths[beam, 0] = _width(around, len(azimuths) // 2, azimuths[1] - azimuths[0])
             tall = len(elevations) > 1
             self.widths[beam, 1] = _width(gains[:, across], up, step) if tall else math.pi
+        tables = self.directions, self.widths, self.peak_gains, self.levels
+        measured = Measured(table, rows, float(elevations[0]), float(step))
+        self.patterns = Patterns(*tables, self.indices, measured=measured)
 
     def best(self, direction: Array, level: int = 0) -> int:
-        rows = np.arange(len(self.indices))
-        gains = _interpolated(self._table, *self._elevation_axis, rows, as_rows(direction))
-        return int(self.indices[gains.argmax()])
-
-    def gains(self, beams: ArrayLike, directions: Array) -> Array:
-        rows = self._rows[self._known(beams)]
-        return _interpolated(self._table, *self._elevation_axis, rows, as_rows(directions))
+        return best_of(self.patterns, as_rows(direction))[0].item()
 
 
 def _measured(beam: int, pattern: Pattern) -> Pattern:
@@ -117,24 +113,3 @@ def _width(gains: Array, peak: int, step: float) -> float:
     for side in (gains[peak:], gains[peak::-1]):
         steps += np.interp(-gains[peak] / 2, -np.minimum.accumulate(side), np.arange(len(side)))
     return float(steps * step)
-
-
-@kernel
-def _interpolated(
-    table: NDArray[np.float32], lowest: float, step: float, rows: Indices, directions: Array
-) -> Array:
-    _, ups, acrosses = table.shape
-    gains = np.zeros((len(rows), len(directions)))
-    for d in range(len(directions)):
-        azimuth, elevation = angles_of(directions[d])
-        if not math.isfinite(azimuth + elevation):
-            continue
-        x = (azimuth + math.pi) / (2 * math.pi) * (acrosses - 1)
-        y = min(max((elevation - lowest) / step, 0.0), ups - 1.0)
-        left, below = min(int(x), acrosses - 2), int(y)
-        above, x, y = min(below + 1, ups - 1), x - left, y - below
-        for n, row in enumerate(rows):
-            low = (1 - x) * table[row, below, left] + x * table[row, below, left + 1]
-            high = (1 - x) * table[row, above, left] + x * table[row, above, left + 1]
-            gains[n, d] = (1 - y) * low + y * high
-    return gains

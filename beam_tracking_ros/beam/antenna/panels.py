@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from ...core import rotations
 from ...core.errors import InputError
 from ...core.params import Params, param
-from ...core.types import Array
+from ...core.types import Array, kernel
 
 _MAX_PANELS = 16
-_HYSTERESIS_RAD = math.radians(3)
 
 
 @dataclass(frozen=True)
@@ -71,41 +70,36 @@ class Panels:
     the radio knows only the stated mounts, so every angle that is published is by those.
     """
 
-    def __init__(self, params: PanelParams, error: Array | None = None) -> None:
-        """`error` is a rotation vector by which the whole antenna is turned from its mount."""
+    def __init__(self, params: PanelParams) -> None:
         mounts = np.radians(np.broadcast_arrays(params.roll_deg, params.tilt_deg, params.yaw_deg))
-        self.as_mounted = [
-            rotations.to_matrix(rotations.from_euler(r, -t, y)) for r, t, y in mounts.T
-        ]
+        self.as_mounted = np.array(
+            [rotations.to_matrix(rotations.from_euler(r, -t, y)) for r, t, y in mounts.T]
+        )
         self.edge_cosine = math.cos(math.radians(params.field_of_view_deg) / 2)
-        self.turn(np.zeros(3) if error is None else error)
-        alike = self._boresights @ self._boresights.T - 2 * np.eye(len(self))
-        self._own_cosine = np.sqrt(np.clip((1 + alike.max(axis=1)) / 2, 0, 1)).tolist()
+        self._params = params
+        self.turn(np.zeros((len(self), 3)))
 
     def __len__(self) -> int:
         return len(self.as_mounted)
 
-    def turn(self, error: Array) -> None:
-        """Set the mounting error."""
-        turned = rotations.to_matrix(rotations.from_rotation_vector(error)) @ np.array(
-            self.as_mounted
-        )
-        self.antenna_from_panel = list(turned)
-        self._boresights = np.ascontiguousarray(turned[:, :, 0])
+    def turn(self, errors: Array) -> None:
+        """Set the rotation vector, in the antenna's axes, by which each panel is off its mount."""
+        self.antenna_from_panel, self.boresights = _turned(self.as_mounted, errors)
+
+    def learnt_mounts(self) -> dict[str, list[float]]:
+        """The parameters that would state the mounts with their errors."""
+        axes, stated = self.antenna_from_panel, np.array(self._params.yaw_deg)
+        yaw = np.degrees(np.arctan2(axes[:, 1, 0], axes[:, 0, 0]))
+        angles = {
+            "yaw_deg": (stated + (yaw - stated + 180) % 360 - 180).clip(-360, 360),
+            "tilt_deg": np.degrees(np.arcsin(axes[:, 2, 0].clip(-1, 1))),
+            "roll_deg": np.degrees(np.arctan2(axes[:, 2, 1], axes[:, 2, 2])),
+        }
+        return {name: values.round(2).tolist() for name, values in angles.items()}
 
     def facing(self, directions: Array) -> NDArray[np.int64]:
         """The panel whose boresight is nearest to a direction, or to each row."""
-        return (directions @ self._boresights.T).argmax(axis=-1)
-
-    def after(self, panel: int, azimuth: float, elevation: float) -> int:
-        """The panel to use for a direction that `panel` now serves, with hysteresis."""
-        cosine = math.cos(azimuth) * math.cos(elevation)
-        if cosine > self._own_cosine[panel]:
-            return panel
-        cosines = self._boresights @ self.from_panel(panel, azimuth, elevation)
-        best = int(cosines.argmax())
-        gained = math.acos(cosine) - math.acos(min(1.0, cosines[best]))
-        return best if gained > _HYSTERESIS_RAD or cosine < self.edge_cosine else panel
+        return (directions @ self.boresights.T).argmax(axis=-1)
 
     def to_panel(self, panel: int, direction: Array) -> tuple[float, float]:
         """A direction's azimuth and elevation in a panel's frame."""
@@ -113,3 +107,16 @@ class Panels:
 
     def from_panel(self, panel: int, azimuth: float, elevation: float) -> Array:
         return self.antenna_from_panel[panel].dot(rotations.direction(azimuth, elevation))
+
+
+@kernel
+def _turned(mounts: Array, errors: Array) -> tuple[Array, Array]:
+    axes, boresights = np.zeros_like(mounts), np.empty((len(mounts), 3))
+    for panel in range(len(mounts)):
+        turn = rotations.to_matrix(rotations.from_rotation_vector(errors[panel]))
+        for i in range(3):
+            for j in range(3):
+                for k in range(3):
+                    axes[panel, i, j] += turn[i, k] * mounts[panel, k, j]
+            boresights[panel, i] = axes[panel, i, 0]
+    return axes, boresights

@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.health import Health
 from ...site.site import Site
 from ..antenna.codebook import Codebook
-from ..antenna.panels import PanelParams, Panels
+from ..antenna.panels import PanelParams
 from ..params import RadioParams
 from ..trackers.calibrated import CalibratedTracker
 from .fit import uses_codebook
@@ -53,7 +53,7 @@ class Installation:
         self.panel_params = _as_fitted(radio.panels, list(covered.values()), antenna)
         health.values["calibrated stations"] = len({station for station, _ in covered})
 
-    def tracker(self, station: int, panel: int, panels: Panels) -> CalibratedTracker | None:
+    def tracker(self, station: int, panel: int) -> CalibratedTracker | None:
         """A new tracker for a link, if the calibration covers it."""
         if (station, panel) not in self._maps:
             return None
@@ -61,7 +61,6 @@ class Installation:
             self._maps[station, panel],
             self._site.stations[station].map_from_station.position,
             self._codebook if (station, panel) in self._exact else None,
-            lambda azimuth, elevation: panels.after(panel, azimuth, elevation) == panel,
         )
 
 

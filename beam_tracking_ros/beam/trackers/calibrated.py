@@ -1,14 +1,14 @@
 """The default tracker where a calibration covers the link: its map of beam power is the prior."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.radio import Pilot
 from ...core.types import NS_PER_S, Array
+from ..antenna.bearing import fit_bearing
 from ..antenna.codebook import Codebook
-from ..bearing import fit_bearing
 from ..calibration.belief import SweepBelief, Verdict
 from ..calibration.lag import Turn
 from ..calibration.place_map import PlaceMap, View
@@ -21,7 +21,7 @@ class CalibratedTracker(Tracker):
     """Follows the strongest path to one station, be it direct or a reflection that was logged.
 
     Raw bearings need exact patterns, so there are none without a `codebook` that the calibration
-    bore out. `is_own` says whether a direction is this panel's to serve.
+    bore out.
     """
 
     def __init__(
@@ -29,11 +29,11 @@ class CalibratedTracker(Tracker):
         place_map: PlaceMap,
         station_position: Array,
         codebook: Codebook | None = None,
-        is_own: Callable[[float, float], bool] | None = None,
     ) -> None:
         self._belief = SweepBelief(place_map)
         self._turn = Turn()
-        self._station_position, self._codebook, self._is_own = station_position, codebook, is_own
+        self._station_position, self._codebook = station_position, codebook
+        self.uses_codebook = codebook is not None
 
     def verdict(self, sight: Sight) -> Verdict:
         """The aim with its runners-up."""
@@ -41,9 +41,7 @@ class CalibratedTracker(Tracker):
 
     def aim(self, sight: Sight) -> Aim:
         beams, (azimuth, elevation), sigma = self.verdict(sight)
-        # Steering changes the panel only for an aim that names no beam.
-        is_own = self._is_own is None or self._is_own(azimuth, elevation)
-        return Aim(float(azimuth), float(elevation), sigma, int(beams[0]) if is_own else -1)
+        return Aim(float(azimuth), float(elevation), sigma, int(beams[0]))
 
     def probes(self, sight: Sight, budget: int) -> Sequence[int]:
         return self._belief.probes(self._view(sight), budget) if budget > 0 else ()
@@ -56,8 +54,8 @@ class CalibratedTracker(Tracker):
         # The belief says only where to look: the fit has no prior.
         where = self.aim(sight)._replace(sigma=math.pi)
         used_powers = {beam: powers[beam] for beam in used}
-        return fit_bearing(self._codebook, used_powers, where, sight.noise_power)._replace(
-            power=power
+        return Finding(
+            *fit_bearing(self._codebook, used_powers, where, sight.noise_power)[:3], power
         )
 
     def realign(self, sight: Sight, found: Aim) -> None:

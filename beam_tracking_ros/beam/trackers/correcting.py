@@ -12,9 +12,9 @@ from ...core.health import Health
 from ...core.radio import Pilot
 from ...core.rotations import direction, wrap
 from ...core.types import NS_PER_S
+from ..antenna.bearing import Bearing, fit_bearing, steers_in_elevation, telling_beams
 from ..antenna.codebook import Codebook
-from ..bearing import fit_bearing, steers_in_elevation, telling_beams
-from ..levels import HEARD_ABOVE_NOISE
+from ..paths.noise import HEARD_ABOVE_NOISE
 from .geometric import GeometricTracker
 from .tracker import Aim, Finding, Sight
 
@@ -170,10 +170,10 @@ class TrainedTracker(CorrectingTracker):
         self._start_from(then, bearing, powers)
         self._wants_training = _apart(self.aim(sight), aim) > near or not self._level > 0
         return (
-            bearing._replace(power=strongest.power) if _apart(sight, then) < near / 2 else strongest
+            Finding(*bearing[:3], strongest.power) if _apart(sight, then) < near / 2 else strongest
         )
 
-    def _start_from(self, sight: Sight, bearing: Finding, powers: dict[int, float]) -> None:
+    def _start_from(self, sight: Sight, bearing: Bearing, powers: dict[int, float]) -> None:
         up = sight.elevation if math.isnan(bearing.elevation) else bearing.elevation
         self._correct(sight, bearing.azimuth - sight.azimuth, up - sight.elevation, bearing.sigma)
         self._level = self._strength(sight, self.aim(sight), powers)[0] * sight.range_m**2

@@ -47,6 +47,8 @@ class MonopulseTracker(CorrectingTracker):
     `mse_bound` is (30), in squared radians of spatial angle.
     """
 
+    takes_snapshots = True
+
     def __init__(
         self,
         params: MonopulseParams,

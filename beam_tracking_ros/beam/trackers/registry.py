@@ -11,12 +11,11 @@ from ..antenna.codebook import Codebook
 from .geometric import GeometricTracker
 from .monopulse import MonopulseParams, MonopulseTracker
 from .particle import ParticleParams, ParticleTracker
-from .probing import ProbingTracker
 from .spebt import SpebtParams, SpebtTracker
 from .tracker import Tracker
 
 
-class Kit(NamedTuple):
+class TrackerContext(NamedTuple):
     """What a tracker may be made from. Every panel has this array and this codebook."""
 
     params: "TrackerParams"
@@ -25,22 +24,23 @@ class Kit(NamedTuple):
     health: Health
 
 
-TRACKERS: dict[str, Callable[[Kit], Tracker]] = {
-    "auto": lambda kit: ProbingTracker(kit.codebook),
-    "geometric": lambda kit: GeometricTracker(),
-    "spebt": lambda kit: SpebtTracker(kit.params.spebt, kit.codebook, kit.health),
-    "spebt_published": lambda kit: SpebtTracker(
-        kit.params.spebt, kit.codebook, kit.health, published=True
+TRACKERS: dict[str, Callable[[TrackerContext], Tracker]] = {
+    "geometric": lambda context: GeometricTracker(),
+    "spebt": lambda context: SpebtTracker(context.params.spebt, context.codebook, context.health),
+    "spebt_published": lambda context: SpebtTracker(
+        context.params.spebt, context.codebook, context.health, published=True
     ),
-    "particle": lambda kit: ParticleTracker(kit.params.particle, kit.codebook, kit.health),
-    "particle_published": lambda kit: ParticleTracker(
-        kit.params.particle, kit.codebook, kit.health, published=True
+    "particle": lambda context: ParticleTracker(
+        context.params.particle, context.codebook, context.health
     ),
-    "monopulse": lambda kit: MonopulseTracker(
-        kit.params.monopulse, kit.array, kit.codebook, kit.health
+    "particle_published": lambda context: ParticleTracker(
+        context.params.particle, context.codebook, context.health, published=True
     ),
-    "monopulse_published": lambda kit: MonopulseTracker(
-        kit.params.monopulse, kit.array, kit.codebook, kit.health, published=True
+    "monopulse": lambda context: MonopulseTracker(
+        context.params.monopulse, context.array, context.codebook, context.health
+    ),
+    "monopulse_published": lambda context: MonopulseTracker(
+        context.params.monopulse, context.array, context.codebook, context.health, published=True
     ),
 }
 
@@ -52,7 +52,7 @@ class TrackerParams(Params):
     tracker: str = param(
         "auto",
         "What follows the path; `auto` closes the loop from power alone and needs no tuning.",
-        choices=tuple(TRACKERS),
+        choices=("auto", *TRACKERS),
     )
     spebt: SpebtParams = field(default_factory=SpebtParams)
     particle: ParticleParams = field(default_factory=ParticleParams)

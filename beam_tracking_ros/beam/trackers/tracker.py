@@ -1,8 +1,8 @@
 """What every tracker takes and gives.
 
 A tracker follows one path on one panel, and all its angles are in that panel's frame (x along the
-boresight, radians). Steering chooses the station, the path and the panel, takes out the mounting,
-and makes a new tracker when any of them changes, so making one must be cheap.
+boresight, radians). Steering chooses the station, the path and the panel, and makes a new tracker
+when any of them changes, so making one must be cheap.
 """
 
 from abc import ABC, abstractmethod
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ...core.radio import Pilot
 from ...core.types import Array, ComplexArray
+from ..antenna.bearing import Aim
 
 
 class Sight(NamedTuple):
@@ -33,22 +34,12 @@ class Sight(NamedTuple):
     least_power: float = 0.0
 
 
-class Aim(NamedTuple):
-    """The best estimate of the direction. A `beam_index` of -1 leaves the beam to the codebook."""
-
-    azimuth: float
-    elevation: float
-    sigma: float
-    beam_index: int = -1
-
-
 class Finding(NamedTuple):
     """What one measurement showed. NaN means not measured.
 
     The angles and their `sigma` are a raw bearing: from this measurement alone, free of the pose
-    and of the tracker's state. `power` is what the best beam would get, in the radio's unit; where
-    a tracker gives it, steering also watches for blockage and compares other paths. `realign` asks
-    steering for a search, which ends in a call of `Tracker.realign`.
+    and of the tracker's state. `power` is what the best beam would get, in the radio's unit.
+    `realign` asks steering for a call of `Tracker.realign`, once its pilots have found the path.
     """
 
     azimuth: float = nan
@@ -61,6 +52,10 @@ class Finding(NamedTuple):
 class Tracker(ABC):
     """Only `aim` is required. Each `sight` is for the time of its call's own event, so that of a
     late measurement may be older than the one before it."""
+
+    # Whether the codebook's patterns are the radio's. If not, the belief goes by `Finding.power`.
+    uses_codebook = True
+    takes_snapshots = False
 
     @abstractmethod
     def aim(self, sight: Sight) -> Aim:
@@ -82,4 +77,4 @@ class Tracker(ABC):
         return Finding()
 
     def realign(self, sight: Sight, found: Aim) -> None:  # noqa: B027
-        """Start again from a direction that a search or the previous panel's tracker found."""
+        """Start again from a direction that steering's own belief holds."""

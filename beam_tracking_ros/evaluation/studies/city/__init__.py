@@ -16,7 +16,8 @@ from .loop import CLOSED_LOOP, Trace, close_loop
 _FEW_BASELINES = ("pose alone", "feedback alone", "sweep every 0.2 s")
 # A seed picks its drive. The defaults were set on this one, so it comes last.
 _DEVELOPMENT_DRIVE = "2019-01-10-12-32-52"
-_SCANS_WITHOUT_IMU = 1920
+_SCANS_WITHOUT_IMU, _SCANS_A_TRACKER = 1920, 480
+_TRACKERS = ("auto", "spebt", "spebt_published", "particle", "monopulse")
 _TRIALS = {"slow": "03_", "fast": "21_"}
 _COLUMNS = {
     "share_beyond_3db": "beyond 3 dB",
@@ -83,12 +84,17 @@ def _cases(options: StudyOptions) -> list[_Case]:
     drives = _drives(options)
     draws = [(drives[seed % len(drives)], seed) for seed in seeds]
     city = [partial(scenarios.city, *draw) for draw in draws]
+    ideal = [partial(scenarios.city, *draw, is_ideal=True) for draw in draws]
     unaided = [partial(scenarios.without_imu, *draw, _SCANS_WITHOUT_IMU) for draw in draws]
     route = "real Oxford route and CFEAR-3 drift" if options.data else "simulated route and drift"
     cases = [
         _Case("", f"City, 9 km: {route}", city, tuple(METHODS)),
+        _Case("ideal_", "The same with an ideal radio and an exact site", ideal, ()),
         _Case("no_imu_", "Its first eight minutes with no IMU", unaided, ()),
     ]
+    for name in _TRACKERS:
+        runs = [partial(scenarios.with_tracker, *draw, _SCANS_A_TRACKER, name) for draw in draws]
+        cases.append(_Case(f"{name}_", f"Its first two minutes with the tracker {name}", runs, ()))
     for key, end in (("drone_", "the drone"), ("station_", "a station that follows it")):
         flights = [partial(scenarios.drone, seed, key == "station_") for seed in seeds]
         cases.append(_Case(key, f"Simulated flight, steered at {end}", flights))
@@ -150,6 +156,8 @@ def _notes(options: StudyOptions, city: Trace) -> list[str]:
         real if options.data else made_up,
         "Simulated: the radio, the stations, buildings and buses, the car's consumer-grade IMU, "
         "and the whole flight. The car has no GNSS and no ranging; its pilots give only power.",
+        "The city's radio has a real one's flaws, except in the ideal case. The flight's and the "
+        "hand's radios are ideal.",
         f"The first drive has {slots} slots: {sum(city.is_blocked)} in "
         f"{len(city.recoveries_s())} blockages, and {unlinked} with no link, which are not scored.",
         "A slot is scored before its own pilots can act. The baselines' sweeps are free of noise "

@@ -10,18 +10,12 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 from ....beam.antenna.panels import Panels
-from ....beam.levels import ClearLevels, NoiseFloor
-from ....beam.link import Kind, Link, Rig
 from ....beam.params import SteeringParams
-from ....beam.sighting import Route, Sighter
-from ....beam.slots import Slots
+from ....beam.probing.slots import Slots
 from ....beam.steering import BeamSteering
-from ....beam.trackers.registry import TRACKERS, Kit
 from ....core import topics
-from ....core.health import Health
 from ....core.radio import Probe
 from ....core.records import Odometry
-from ....core.rotations import direction
 from ....core.types import NS_PER_S
 from ....pipeline import Pipeline
 from ....simulation.link import LinkSimulator
@@ -124,66 +118,11 @@ class _FeedbackAlone(_Method):
         return beams
 
 
-class _Spebt(_Method):
-    """The shipped tracker on the uncorrected pose, as in its paper. It sweeps after a fade."""
-
-    uses_pose = True
-
-    def __init__(self, scenario: Scenario, radio: LinkSimulator, form: str) -> None:
-        super().__init__(scenario, radio)
-        kit = Kit(self._params, radio.array, radio.codebook, Health())
-        noise = NoiseFloor(radio.codebook)
-        noise.power = radio.params.noise_power
-        sighter = Sighter(self._params, scenario.site)
-        self._rig = Rig(
-            radio.codebook,
-            self._panels,
-            sighter,
-            noise,
-            ClearLevels(),
-            lambda *_: TRACKERS[form](kit),
-        )
-        self._link: Link | None = None
-
-    def take_pose(self, pose: Odometry) -> None:
-        self._rig.sighter.add(pose)
-
-    def take_slot(self, stamp_ns: int) -> None:
-        link = self._link
-        if self._rig.sighter.stamp_ns is None:
-            return
-        if link is not None:
-            sight, _ = link.aim(stamp_ns)
-            beams = link.tracker.probes(sight, self._params.max_probes)
-            pilots = self._radio.pilots(Probe(sight.station, link.panel, beam) for beam in beams)
-            self.trace.probes += len(pilots)
-            if pilots:
-                link.take_pilots(stamp_ns, pilots)
-        if link is None or self._needs_sweep(link.power):
-            link = self._link = self._swept_link(stamp_ns)
-        if link is not None:
-            _, aim = link.aim(stamp_ns + round(self._params.lead_s * NS_PER_S))
-            beam = self._rig.codebook.best(direction(aim.azimuth, aim.elevation))
-            self.beam = Probe(link.route.station, link.panel, beam)
-
-    def _swept_link(self, stamp_ns: int) -> Link | None:
-        self._sweep()
-        if self.beam is None:
-            return None
-        station, panel, beam = self.beam[:3]
-        link, codebook = Link(self._rig, Route(station), Kind.DIRECT, stamp_ns), self._rig.codebook
-        towards = self._panels.antenna_from_panel[panel] @ codebook.directions[beam]
-        link.realign(towards, codebook.widths.item(beam, 0) / 4, stamp_ns)
-        return link
-
-
 METHODS: dict[str, Callable[[Scenario, LinkSimulator], _Method]] = {
     "pose alone": _PoseAlone,
     "feedback alone": _FeedbackAlone,
     "sweep every 5 s": partial(_PeriodicSweeps, period_s=5.0),
     "sweep every 0.2 s": partial(_PeriodicSweeps, period_s=0.2),
-    "SPEBT, published": partial(_Spebt, form="spebt_published"),
-    "SPEBT, improved": partial(_Spebt, form="spebt"),
 }
 
 

@@ -20,6 +20,7 @@ from ....recordings.broad import read_trial
 from ....recordings.recording import Entry
 from ....recordings.routes import read_kitti_poses
 from ....simulation.channel import Channel, PathNoise, measure_path
+from ....simulation.flaws import REALISTIC
 from ....simulation.gnss import simulate_gnss
 from ....simulation.imu import ImuModel, imu_samples, mag_samples
 from ....simulation.routes import drive_along, made_up_route
@@ -47,8 +48,13 @@ class Scenario(NamedTuple):
     values: dict[str, Any]
 
 
-def city(folder: Path | None, seed: int, scans: int | None = None) -> Scenario:
-    """An Oxford drive with CFEAR-3's own estimates; with no folder, a made-up one that drifts."""
+def city(
+    folder: Path | None, seed: int, scans: int | None = None, is_ideal: bool = False
+) -> Scenario:
+    """An Oxford drive with CFEAR-3's own estimates; with no folder, a made-up one that drifts.
+
+    Unless it `is_ideal`, the radio and the site have a real one's flaws.
+    """
     route_rng, street_rng, imu_rng = np.random.default_rng(seed).spawn(3)
     truth, odometry = _real_drive(folder) if folder else _made_up_drive(route_rng)
     truth, odometry = truth[:scans], odometry[:scans]
@@ -65,7 +71,14 @@ def city(folder: Path | None, seed: int, scans: int | None = None) -> Scenario:
         _entries(topics.IMU_RAW, imu),
         _entries(topics.RADAR_ODOMETRY, _odometry(odometry), _RADAR_LATENCY_S),
     )
-    return Scenario(site, entries, _values(seed) | {"blockers.per_minute": _BUSES_A_MINUTE})
+    flaws = {} if is_ideal else REALISTIC | {"flaws.ground_below_m": _ANTENNA_HEIGHT_M}
+    return Scenario(site, entries, _values(seed) | flaws | {"blockers.per_minute": _BUSES_A_MINUTE})
+
+
+def with_tracker(folder: Path | None, seed: int, scans: int, tracker: str) -> Scenario:
+    site, entries, values = city(folder, seed, scans)
+    snapshots = tracker.startswith("monopulse")
+    return Scenario(site, entries, values | {"tracker": tracker, "publish_snapshot": snapshots})
 
 
 def without_imu(folder: Path | None, seed: int, scans: int) -> Scenario:

@@ -2,26 +2,47 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.rotations import angles_of, direction
-from ..core.types import Array, kernel
-from .antenna.codebook import Codebook
-from .trackers.tracker import Aim, Finding
+from ...core.rotations import angles_of, direction
+from ...core.types import Array, kernel
+from .codebook import Codebook
+from .patterns import Indices, Patterns, best_of, gains_of
 
-_CANDIDATES, _FEW_BEAMS = 40, 80
+_CANDIDATES_IN_WIDTHS, _FEW_BEAMS = 1.7, 80
 _LEAST_FOR_A_MATCH = 5
 _ALL_ROUND = np.radians(np.arange(-180.0, 180.0, 2.0)).tolist()
 _WEAKEST_USEFUL = 0.1
 _SQUARE, _ROW = 11, 41
-_STEP_RAD = 1e-3
+STEP_RAD = 1e-3
 _LEAST_REACH_RAD = math.radians(10)
 # The share of a beam's amplitude that other paths and an inexact pattern spoil.
 _PATTERN_ERROR = 0.04
-_WORST_SIGMA_IN_WIDTHS = 0.2
+_WORST_SIGMA_IN_WIDTHS = 0.3
 _WORST_MISFIT = 0.06
+
+
+class Aim(NamedTuple):
+    """The best estimate of a direction on a panel. It may name its own beam."""
+
+    azimuth: float
+    elevation: float
+    sigma: float
+    beam_index: int = -1
+
+
+class Bearing(NamedTuple):
+    """A direction on a panel from one measurement alone. NaN means not measured.
+
+    `misfit_variance` is that of the amplitudes about the fit, as a share of the strongest power.
+    """
+
+    azimuth: float = math.nan
+    elevation: float = math.nan
+    sigma: float = math.nan
+    misfit_variance: float = math.nan
 
 
 def steers_in_elevation(codebook: Codebook, beam: int) -> bool:
@@ -34,12 +55,31 @@ def telling_beams(codebook: Codebook, aim: Aim, count: int) -> list[int]:
     Power has no slope at a beam's peak, so the others are beams that hold the aim on a flank.
     """
     stencil = _stencil(aim.azimuth, aim.elevation)
-    beams = codebook.indices
-    if len(beams) > _FEW_BEAMS:
-        nearness = codebook.directions[beams] @ stencil[0]
-        beams = beams[np.argpartition(nearness, -_CANDIDATES)[-_CANDIDATES:]]
-    width = float(codebook.widths[codebook.best(stencil[0]), 0])
-    return beams[_most_informative(codebook.gains(beams, stencil), width, count)].tolist()
+    return telling_beams_of(codebook.patterns, stencil, count, np.eye(2)).tolist()
+
+
+@kernel
+def telling_beams_of(patterns: Patterns, stencil: Array, count: int, spread: Array) -> Indices:
+    """The same, for a direction and two that are `STEP_RAD` from it, with its covariance."""
+    best = best_of(patterns, stencil[:1])[0][0]
+    width, aims = patterns.widths[best, 0], patterns.directions
+    widest = max(width, patterns.widths[best, 1] * (patterns.widths[best, 1] < math.pi / 2))
+    least = -2.0 if len(patterns.narrow) <= _FEW_BEAMS else math.cos(_CANDIDATES_IN_WIDTHS * widest)
+    beams, size = np.empty(len(patterns.narrow), np.int64), 0
+    for beam in patterns.narrow:
+        cosine = aims[beam, 0] * aims[best, 0] + aims[beam, 1] * aims[best, 1]
+        if cosine + aims[beam, 2] * aims[best, 2] > least:
+            beams[size], size = beam, size + 1
+    covariance = _vague(100.0)
+    for i in range(2):
+        for j in range(2):
+            covariance[1 + i, 1 + j] = min(
+                max(spread[i, j] / (width * _PATTERN_ERROR) ** 2, -100.0), 100.0
+            )
+    chosen = _most_informative(gains_of(patterns, beams[:size], stencil), width, covariance, count)
+    for n in range(len(chosen)):
+        chosen[n] = beams[chosen[n]]
+    return chosen
 
 
 def fit_bearing(
@@ -48,7 +88,8 @@ def fit_bearing(
     aim: Aim,
     noise_power: float,
     shifts: Mapping[int, tuple[float, float]] | None = None,
-) -> Finding:
+    least_variance: float = _PATTERN_ERROR**2,
+) -> Bearing:
     """The most likely direction within a beam's width of an aim, or nothing if none fits well.
 
     The aim says only where to look: no prior pulls the result. If the beams were measured at
@@ -57,7 +98,7 @@ def fit_bearing(
     beams, measured = list(powers), np.array(list(powers.values()))
     scale = max(powers.values())
     if not scale > 0:
-        return Finding()
+        return Bearing()
     amplitudes = np.sqrt(np.maximum(measured - noise_power, 0.0) / scale)
     strongest = beams[measured.argmax()]
     has_elevation = steers_in_elevation(codebook, strongest)
@@ -76,18 +117,18 @@ def fit_bearing(
     step = _grid_step(_best_match(gains, amplitudes), width, height)
     azimuth, elevation = aim.azimuth + step[0], aim.elevation + step[1]
     gains = gains_on(_stencil, azimuth, elevation)
-    across, up, sigma, misfit = _refined(gains, amplitudes, noise_power / scale, has_elevation)
+    least_variance += noise_power / scale / 2
+    across, up, sigma, misfit, variance = _refined(gains, amplitudes, least_variance, has_elevation)
 
     is_inside = abs(across) < width / 4 and abs(up) <= height / 4
     if not (is_inside and misfit < _WORST_MISFIT and sigma < _WORST_SIGMA_IN_WIDTHS * width):
-        return Finding()
-    return Finding(azimuth + across, elevation + up if has_elevation else math.nan, sigma)
+        return Bearing()
+    return Bearing(azimuth + across, elevation + up if has_elevation else math.nan, sigma, variance)
 
 
-def likeliest_direction(codebook: Codebook, powers: Mapping[int, float]) -> Array:
-    """Anywhere on a panel. A narrow beam looks one way, but a broad sector may have several lobes,
-    and then it takes the whole pattern of powers to tell them apart."""
-    strongest = max(powers, key=powers.__getitem__)
+def likeliest_direction(codebook: Codebook, powers: Mapping[int, float], strongest: int) -> Array:
+    """Of the path that one beam heard. A narrow beam looks one way, but a broad sector may have
+    several lobes, and then it takes the whole pattern of powers to tell them apart."""
     if len(codebook) > _FEW_BEAMS or len(powers) < _LEAST_FOR_A_MATCH:
         return codebook.directions[strongest]
     _, elevation = angles_of(codebook.directions[strongest])
@@ -104,7 +145,7 @@ def _stencil(azimuth: float, elevation: float) -> Array:
     """A direction, and one a small step on in each angle."""
     directions = np.empty((3, 3))
     for row in range(3):
-        unit = direction(azimuth + _STEP_RAD * (row == 1), elevation + _STEP_RAD * (row == 2))
+        unit = direction(azimuth + STEP_RAD * (row == 1), elevation + STEP_RAD * (row == 2))
         for i in range(3):
             directions[row, i] = unit[i]
     return directions
@@ -154,7 +195,7 @@ def _slopes(gains: Array, unit_rad: float) -> Array:
         rows[beam, 0] = math.sqrt(gains[beam, 0] / peak)
         for axis in (1, 2):
             rise = math.sqrt(gains[beam, axis] / peak) - rows[beam, 0]
-            rows[beam, axis] = rise * unit_rad / _STEP_RAD
+            rows[beam, axis] = rise * unit_rad / STEP_RAD
     return rows
 
 
@@ -183,9 +224,9 @@ def _vague(variance: float) -> Array:
 
 
 @kernel
-def _most_informative(gains: Array, width: float, count: int) -> NDArray[np.int64]:
+def _most_informative(gains: Array, width: float, covariance: Array, count: int) -> Indices:
     """The strongest row, then a greedy D-optimal design for strength, azimuth and elevation."""
-    rows, covariance = _slopes(gains, width), _vague(100.0)
+    rows = _slopes(gains, width)
     chosen, is_taken = np.empty(count, np.int64), np.zeros(len(rows), np.bool_)
     for place in range(count):
         best, most = -1, -math.inf
@@ -207,8 +248,8 @@ def _most_informative(gains: Array, width: float, count: int) -> NDArray[np.int6
 
 @kernel
 def _refined(
-    gains: Array, amplitudes: Array, noise_power: float, has_elevation: bool
-) -> tuple[float, float, float, float]:
+    gains: Array, amplitudes: Array, least_variance: float, has_elevation: bool
+) -> tuple[float, float, float, float, float]:
     """One Gauss-Newton step: its two angles, their sigma, and the share of power left unfitted.
 
     Amplitude is linear in the strength a and in a times each angle's step.
@@ -228,6 +269,6 @@ def _refined(
         unfitted += (amplitudes[beam] - fitted) ** 2
         total += amplitudes[beam] ** 2
     spare = max(len(rows) - 2 - has_elevation, 1)
-    variance = max(unfitted / spare, noise_power / 2 + _PATTERN_ERROR**2)
+    variance = max(unfitted / spare, least_variance)
     sigma = math.sqrt(variance * max(covariance[1, 1], covariance[2, 2])) / abs(fit[0])
-    return fit[1] / fit[0], fit[2] / fit[0], sigma, unfitted / total
+    return fit[1] / fit[0], fit[2] / fit[0], sigma, unfitted / total, unfitted / spare

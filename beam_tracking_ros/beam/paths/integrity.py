@@ -1,0 +1,112 @@
+"""Tests the two things that no small correction can put right: the pose, and the radio's unit."""
+
+import math
+from operator import itemgetter
+
+from ...core.rotations import wrap
+from ...core.types import NS_PER_S, Array
+from . import levels
+from .forecast import Forecast, Report
+from .poses import PoseHistory
+from .routes import Kind
+
+# What is first heard may be a side lobe or a reflection, until a search has had this long.
+_ACQUISITION_S = 1.0
+# A pose that no direct path has agreed with for this long is no longer trusted, and after the
+# second time it is as likely as not to be far off. The third is for a pose that states no
+# covariance.
+_TRUSTED_S, _POSE_LIFE_S, _UNRATED_POSE_LIFE_S = 5.0, 15.0, 2.0
+# This share of a slip is too slow to break a confirmed path.
+_UNNOTICED_SHARE = 0.15
+_LEAST_DOUBT, _CONFIRMATION_LASTS_S = 1e-3, 0.25
+# A path at this level is as likely to be direct as reflected. The odds grow e-fold with each step.
+_EVEN_ODDS_DB, _ODDS_STEP_DB = -3.0, 2.5
+# A wrong pose is more often a few degrees off than a half turn.
+_TYPICAL_SLIP_RAD = math.radians(5)
+# No fading, nor any difference between stations, explains a power this far above a clear path's.
+_IMPOSSIBLE_DB = 12.0
+# How fast a lasting fade is accepted as the station's power, in dB/s.
+_FADE_ACCEPTANCE = 1.0
+
+
+class Integrity:
+    """Keeps the time since a direct path was last heard where the pose put it."""
+
+    def __init__(self, poses: PoseHistory, peak_gain: float) -> None:
+        self._poses, self._peak_gain = poses, peak_gain
+        self._first_ns: int | None = None
+        self._confirmed_ns = self._faded_ns = -math.inf
+        self._excess: tuple[int, float] | None = None
+
+    def confirm(self, stamp_ns: int) -> None:
+        if not self.is_acquiring(stamp_ns):
+            self._confirmed_ns = max(stamp_ns, self._confirmed_ns)
+
+    def is_acquiring(self, stamp_ns: int) -> bool:
+        return self._first_ns is None or stamp_ns - self._first_ns < _ACQUISITION_S * NS_PER_S
+
+    def trusts_pose(self, stamp_ns: int) -> bool:
+        return stamp_ns - self._confirmed_ns < _TRUSTED_S * NS_PER_S
+
+    def pose_doubt(self, stamp_ns: int) -> float:
+        """The probability that the pose is far outside its covariance."""
+        since_ns = max(self._confirmed_ns, self._first_ns or stamp_ns)
+        return max(0.5 * min((stamp_ns - since_ns) / NS_PER_S / self._life_s, 1.0), _LEAST_DOUBT)
+
+    def slip_rate(self, stamp_ns: int) -> float:
+        """The probability, a second, that the pose begins to slip."""
+        is_unconfirmed = stamp_ns - self._confirmed_ns > _CONFIRMATION_LASTS_S * NS_PER_S
+        is_free = is_unconfirmed and not self.is_acquiring(stamp_ns)
+        return 0.5 / self._life_s * (1.0 if is_free else _UNNOTICED_SHARE)
+
+    @property
+    def _life_s(self) -> float:
+        return _POSE_LIFE_S if self._poses.has_covariance else _UNRATED_POSE_LIFE_S
+
+    def excess_power(self, now: Forecast, report: Report) -> tuple[int, float] | None:
+        """By how many dB a station, given by its row, or else the whole unit is underrated.
+
+        The first power sets the unit. After that an excess must be seen twice, or one spike would
+        make every clear path look blocked.
+        """
+        (station, _, _), power = max(report.powers.items(), key=itemgetter(1))
+        stamp_ns, row = now.view.stamp_ns, now.direct_row(station)
+        ratio = power / (now.panel_powers[row].max() * self._peak_gain) if row >= 0 else 0.0
+        excess_db = 10 * math.log10(ratio) if ratio else -math.inf
+        if self._first_ns is None and ratio:
+            self._first_ns = stamp_ns
+            return row, excess_db
+        if excess_db < _IMPOSSIBLE_DB:
+            return None
+        earlier, self._excess = self._excess, (stamp_ns, excess_db)
+        if earlier is None or not 0 < stamp_ns - earlier[0] < 2 * NS_PER_S:
+            return None
+        self._excess = None
+        return row, min(excess_db, earlier[1])
+
+    def fade_accepted_db(self, stamp_ns: int) -> float:
+        """What to take off a station whose direct path is heard, in view, and yet not clear."""
+        elapsed_s = min(max(stamp_ns - self._faded_ns, 0) / NS_PER_S, 1.0)
+        self._faded_ns = stamp_ns
+        return 0.0 if self.trusts_pose(stamp_ns) else -_FADE_ACCEPTANCE * elapsed_s
+
+    def misplaced_direct_path(self, now: Forecast, histograms: Array) -> int:
+        """The row of a found path that is more likely to be the direct one, or -1."""
+        view = now.view
+        for row, path in enumerate(now.paths):
+            if path.kind is not Kind.FOUND or not path.is_confirmed:
+                continue
+            direct = now.direct_row(path.station)
+            own, other = (histograms[[row, direct]] @ levels.AMPLITUDES).tolist()
+            own *= view.lengths[direct] / view.lengths[row]
+            apart = math.hypot(*wrap(view.angles[row] - view.angles[direct]))
+            density = 0.5 + _TYPICAL_SLIP_RAD / (apart**2 + _TYPICAL_SLIP_RAD**2)
+            doubt = self.pose_doubt(view.stamp_ns)
+            if apart**2 < 9 * view.spreads[direct].trace():  # A vague pose may itself allow it.
+                doubt = max(doubt, (1 - now.pointing[direct]) / 2)
+            odds = doubt / (1 - doubt) * density * now.visibility[direct]
+            if own > 2 * other and 20 * math.log10(
+                min(own, 1.0)
+            ) > _EVEN_ODDS_DB - _ODDS_STEP_DB * math.log(odds):
+                return row
+        return -1

@@ -1,0 +1,133 @@
+"""The belief in a path's level: a histogram in dB, relative to a clear direct path of its length.
+
+The level wanders slowly. Now and then something comes into the path or leaves it, and the level is
+drawn afresh from its prior. Fading, which is faster than the slots, is noise about the level.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ...core.types import Array, kernel
+from .gaussian import Indices
+
+STEP_DB = 1.5
+# The last bin stands for no signal at all.
+LEVELS_DB: Array = np.append(np.arange(12.0, -34.0, -STEP_DB), -100.0)
+POWERS, AMPLITUDES = 10 ** (LEVELS_DB / 10), 10 ** (LEVELS_DB / 20)
+
+# The tables below have an entry for each `Kind`: direct, one wall, two walls, found.
+# A path that nothing blocks: building materials lose about 6 dB a bounce, and metal nothing.
+_CLEAR_DB, _CLEAR_SIGMA_DB = np.array((0.0, -6.0, -10.5, -4.0)), np.array((2.5, 4.5, 5.0, 5.0))
+# How often a path that the map allows is clear of what the map lacks, such as traffic.
+_CLEAR_SHARE = np.array((0.85, 0.6, 0.5, 0.3))
+# How often the level is drawn afresh, a second. Passing a lorry takes a second or two.
+_RENEWAL_RATE = np.array((0.7, 1.0, 1.0, 1.0))
+# A weaker path is shadowed. What is left of it comes round an edge, from another direction.
+SHADOWED_DB = np.array((-8.0, -19.0, -23.0, -40.0))
+CLEAR_BINS = (SHADOWED_DB[:, None] <= LEVELS_DB).sum(axis=1)
+# How fast a level wanders, in dB²/s. In a shadow it changes with the distance from the edge.
+_CLEAR_WANDER, _SHADOW_WANDER = 8.0, 200.0
+# How often a path that the map hides is there after all, and a shadowed one leaves no signal.
+MAP_ERROR_SHARE, _ABSENT_SHARE = 0.05, 0.6
+# A path that is still clear as the map hides it may be passing an edge that the map has misplaced.
+_LATE_EDGE_SHARE = 0.3
+
+
+def _normalised(weights: Array) -> Array:
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+_SHADOW = (1 - _ABSENT_SHARE) * _normalised(((LEVELS_DB < -8) & (LEVELS_DB > -100)).astype(float))
+_SHADOW[-1] = _ABSENT_SHARE
+# Student's t, since a station may be stronger than any that has been heard.
+_CLEAR = _normalised(
+    (1 + ((LEVELS_DB - _CLEAR_DB[:, None]) / _CLEAR_SIGMA_DB[:, None]) ** 2 / 9) ** -5
+)
+IN_VIEW = _CLEAR_SHARE[:, None] * _CLEAR + (1 - _CLEAR_SHARE[:, None]) * _SHADOW
+
+
+def prior(kind: int, visibility: float) -> Array:
+    """`visibility` is the probability that no building hides the path."""
+    return visibility * IN_VIEW[kind] + (1 - visibility) * _SHADOW
+
+
+def around(level_db: float) -> Array:
+    """The histogram of a level that has been measured."""
+    return _normalised(
+        np.exp(-(((LEVELS_DB - min(level_db, LEVELS_DB[0])) / STEP_DB) ** 2) / 2) + 1e-6
+    )
+
+
+def predicted(
+    levels: Array, kinds: Indices, elapsed_s: float, was_visible: Array, is_visible: Array
+) -> Array:
+    """Rows of histograms some time later, by when their visibility in the map has changed."""
+    wander, renewed = _transition(round(min(max(elapsed_s, 0.0), 20.0), 2))
+    tables = wander, renewed, IN_VIEW, _SHADOW, CLEAR_BINS
+    return _predicted(levels, kinds, was_visible, is_visible, *tables)
+
+
+@lru_cache(maxsize=256)
+def _transition(elapsed_s: float) -> tuple[Array, Array]:
+    """By kind: the matrix of the level's wander, and the probability that it is drawn afresh."""
+    rates = np.where(SHADOWED_DB[:, None] <= LEVELS_DB, _CLEAR_WANDER, _SHADOW_WANDER)
+    steps = (LEVELS_DB - LEVELS_DB[:, None]) / STEP_DB
+    variances = rates[:, :, None] * min(elapsed_s, 1.0) / STEP_DB**2
+    # A Gaussian narrower than a bin would not move at all, so that part goes to the neighbours.
+    narrow = np.where(steps == 0, 1 - variances, (np.abs(steps) == 1) * variances / 2)
+    wide = np.exp(-(steps**2) / (2 * np.maximum(variances, 0.4)))
+    return _normalised(np.where(variances < 0.4, narrow, wide)), -np.expm1(
+        -_RENEWAL_RATE * elapsed_s
+    )
+
+
+@kernel
+def _predicted(
+    levels: Array,
+    kinds: Indices,
+    was_visible: Array,
+    is_visible: Array,
+    wander: Array,
+    renewed: Array,
+    in_view: Array,
+    shadow: Array,
+    clear_bins: Indices,
+) -> Array:
+    out = np.zeros_like(levels)
+    for n in range(len(levels)):
+        kind, before, after = kinds[n], was_visible[n], is_visible[n]
+        hidden = max(before - after, 0.0) / (before + _LATE_EDGE_SHARE)
+        # A shadow may be of something that the map lacks, and then it stays.
+        revealed = max(after - before, 0.0) / (1 - before * _CLEAR_SHARE[kind])
+        to_view, to_shadow = renewed[kind] * after, renewed[kind] * (1 - after)
+        for old in range(len(shadow)):
+            mass = (1 - renewed[kind]) * levels[n, old]
+            if old < clear_bins[kind]:
+                to_shadow += hidden * mass
+                mass *= 1 - hidden
+            else:
+                to_view += revealed * mass
+                mass *= 1 - revealed
+            for new in range(len(shadow)):
+                out[n, new] += mass * wander[kind, old, new]
+        for new in range(len(shadow)):
+            out[n, new] += to_view * in_view[kind, new] + to_shadow * shadow[new]
+    return out
+
+
+@kernel
+def faded(values: Array, variance_db: float) -> Array:
+    """A histogram or a likelihood, blurred by fading. The bin of no signal stays as it is."""
+    last, reach = len(values) - 1, int(3 * math.sqrt(variance_db) / STEP_DB) + 1
+    out, total = np.zeros_like(values), 0.0
+    for step in range(-reach, reach + 1):
+        weight = math.exp(-((step * STEP_DB) ** 2) / (2 * variance_db))
+        total += weight
+        for k in range(last):
+            out[k] += weight * values[min(max(k + step, 0), last - 1)]
+    for k in range(last):
+        out[k] /= total
+    out[last] = values[last]
+    return out

@@ -1,0 +1,252 @@
+"""Shares a report's readings among the paths, and weighs them against each.
+
+The paths are weighed in turn, the strongest first, each with the others as its background.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.types import Array, kernel
+from ..antenna.patterns import Indices, Patterns, gains_of
+from . import likelihood
+from .forecast import Forecast, Report
+from .geometry import View
+from .levels import CLEAR_BINS, POWERS, faded
+from .likelihood import WIDEST_LOBE_RAD
+from .noise import HEARD_ABOVE_NOISE
+from .sightlines import directions_around, offset_of, product
+
+_MOST_BEAMS_A_PATH = 9
+# A beam with the first share of the best one's gain has the path in its main lobe. With the second,
+# it is aimed well enough to say whether the path is there.
+_MAIN_LOBE, _AIMED = 0.1, 0.3
+# Errors of the elements fill a pattern's nulls to about the first share of its peak. The first side
+# lobe of a uniform array, with some fading, can reach the second.
+_SIDE_LOBE_FLOOR, _SIDE_LOBE_PEAK = 0.002, 0.05
+# A reading this many times what the known paths should give is of something else.
+_UNEXPLAINED = 2.5
+# Paths that share a beam make it fade, and also move its apparent direction (glint). By the two-ray
+# model, that is about this many beamwidths for each dB of fading.
+GLINT_IN_WIDTHS = 0.04
+
+
+class Evidence(NamedTuple):
+    """What a report showed of the path in `row`, on one panel.
+
+    `pull` and `shrink` update its direction. `level_db` and its variance owe nothing to the old
+    histogram. `powers` are those of `beams` less the noise and the other paths; -1 if unreported.
+    """
+
+    row: int
+    panel: int
+    pull: Array
+    shrink: Array
+    level_db: float
+    level_variance: float
+    is_clear: bool
+    is_aimed: bool
+    is_heard: bool
+    beams: Indices
+    powers: Array
+
+
+class Weighed(NamedTuple):
+    """`unexplained` lists, for each station that has one, its strongest pilot of no known path."""
+
+    evidence: list[Evidence]
+    noise_samples: list[float]
+    unexplained: list[tuple[int, int, int]]
+
+
+class _Pilots(NamedTuple):
+    """Rows of station, panel and beam. Those from `reported` on are only known to be weaker."""
+
+    keys: Indices
+    powers: Array
+    reported: int
+    noise_power: float
+
+
+class _Paths(NamedTuple):
+    stations: Indices
+    kinds: Indices
+    fading_db2: Array
+    peak_gains: Array
+    unit_powers: Array
+    levels: Array
+
+
+def weigh(
+    report: Report,
+    now: Forecast,
+    levels: Array,
+    patterns: Patterns,
+    panel_axes: Array,
+    noise_power: float,
+) -> Weighed:
+    """Weigh a report of a forecast's time, and update the histograms `levels` in place."""
+    keys = [*report.powers, *report.weaker]
+    powers = np.array([*report.powers.values(), *[report.bound] * len(report.weaker)])
+    pilots = _Pilots(np.array(keys, np.int64), powers, len(report.powers), noise_power)
+    fading = np.array([path.fading_db2 for path in now.paths])
+    paths = _Paths(now.stations, now.kinds, fading, now.gains, now.panel_powers, levels)
+    evidence, noise, excess = _weigh(pilots, paths, now.view, patterns, panel_axes)
+    unexplained = (
+        {keys[n][0]: keys[n] for n in excess.argsort().tolist() if excess[n] > 0}
+        if excess.any()
+        else {}
+    )
+    samples = [sample for sample in noise.tolist() if sample >= 0 and report.shows_noise]
+    return Weighed(list(map(Evidence._make, evidence)), samples, list(unexplained.values()))
+
+
+@kernel
+def _weigh(
+    pilots: _Pilots, paths: _Paths, view: View, patterns: Patterns, panel_axes: Array
+) -> tuple[list[Any], Array, Array]:
+    clear, is_near = _clear_powers(pilots, paths, view, patterns, panel_axes)
+    means, strengths, evidence = np.zeros(len(paths.kinds)), np.zeros(len(paths.kinds)), []
+    for row in range(len(means)):
+        means[row] = _mean_power(paths.levels[row])
+        strengths[row] = means[row] * paths.unit_powers[row, 0]
+    for row in _largest(strengths, len(strengths)):
+        for panel in range(len(panel_axes)):
+            near = np.zeros(len(clear))
+            for n in range(len(clear)):
+                if is_near[n, row] and pilots.keys[n, 1] == panel:
+                    near[n] = pilots.powers[n] + 1e-300
+            chosen = _largest(near, _MOST_BEAMS_A_PATH)
+            if len(chosen):
+                axes = product(view.axes, panel_axes[panel])
+                evidence.append(
+                    _weigh_path(
+                        row, panel, chosen, clear, means, pilots, paths, view, patterns, axes
+                    )
+                )
+                means[row] = _mean_power(paths.levels[row])
+    noise, excess = _remainder(clear, means, pilots, paths)
+    return evidence, noise, excess
+
+
+@kernel
+def _clear_powers(
+    pilots: _Pilots, paths: _Paths, view: View, patterns: Patterns, panel_axes: Array
+) -> tuple[Array, NDArray[np.bool_]]:
+    """What each pilot gets from each path at 0 dB, and whether its main lobe may hold it."""
+    clear = np.zeros((len(pilots.keys), len(paths.kinds)))
+    is_near, rows = np.zeros(clear.shape, np.bool_), np.empty(len(paths.kinds), np.int64)
+    seen = np.empty((len(rows), 3))
+    for n in range(len(clear)):
+        station, panel, beam = pilots.keys[n, 0], pilots.keys[n, 1], pilots.keys[n, 2]
+        count, axes = 0, panel_axes[panel]
+        for row in range(len(rows)):
+            if paths.stations[row] == station:
+                x, y, z = view.units[row, 0], view.units[row, 1], view.units[row, 2]
+                for i in range(3):
+                    seen[count, i] = x * axes[0, i] + y * axes[1, i] + z * axes[2, i]
+                rows[count], count = row, count + 1
+        gains = gains_of(patterns, pilots.keys[n, 2:], seen[:count])
+        for m in range(count):
+            row, cosine = rows[m], 0.0
+            for i in range(3):
+                cosine += patterns.directions[beam, i] * seen[m, i]
+            reach = 3 * math.sqrt(max(view.spreads[row, 0, 0], view.spreads[row, 1, 1]))
+            reach = min(reach + min(patterns.widths[beam, 0], WIDEST_LOBE_RAD) / 2, math.pi)
+            peak = paths.peak_gains[row]
+            is_near[n, row] = cosine > math.cos(reach) or gains[0, m] > _MAIN_LOBE * peak
+            clear[n, row] = (gains[0, m] + _SIDE_LOBE_FLOOR * peak) * paths.unit_powers[row, panel]
+    return clear, is_near
+
+
+@kernel
+def _weigh_path(
+    row: int,
+    panel: int,
+    chosen: Indices,
+    clear: Array,
+    means: Array,
+    pilots: _Pilots,
+    paths: _Paths,
+    view: View,
+    patterns: Patterns,
+    axes: Array,
+) -> tuple[Any, ...]:
+    """The fields of an `Evidence`. `chosen` are the pilots near the path, the strongest first."""
+    count, scale = len(chosen), paths.unit_powers[row, panel]
+    peak, level, fading = scale * paths.peak_gains[row], paths.levels[row], paths.fading_db2[row]
+    beams, readings, own = np.empty(count, np.int64), np.empty(count), np.empty(count)
+    backgrounds, is_bound = np.empty(count), np.empty(count, np.bool_)
+    is_aimed = is_heard = False
+    for n, pilot in enumerate(chosen):
+        beams[n], readings[n] = pilots.keys[pilot, 2], pilots.powers[pilot] / scale
+        background = pilots.noise_power + 1e-9 * peak
+        for other in range(len(means)):
+            background += clear[pilot, other] * means[other] * (other != row)
+        backgrounds[n], is_bound[n] = background / scale, pilot >= pilots.reported
+        own[n] = -1.0 if is_bound[n] else max(pilots.powers[pilot] - background, 0.0)
+        is_aimed |= clear[pilot, row] > _AIMED * peak
+        is_heard |= own[n] > (HEARD_ABOVE_NOISE - 1) * pilots.noise_power
+
+    widths, spread = patterns.widths[beams[0]], view.spreads[row].copy()
+    for i in range(2):
+        spread[i, i] += fading * (GLINT_IN_WIDTHS * min(widths[0], WIDEST_LOBE_RAD)) ** 2
+    focus = offset_of(patterns.directions[beams[0]], view.angles[row], axes)
+    offsets, weights, steps = likelihood.grid(spread, focus, widths)
+    gains = gains_of(patterns, beams, directions_around(view.angles[row], offsets, axes))
+    floor, clear_bins = _SIDE_LOBE_FLOOR * paths.peak_gains[row], CLEAR_BINS[paths.kinds[row]]
+    joint = likelihood.joint(gains, floor, readings, is_bound, backgrounds)
+    prior = faded(level, fading)
+    marginal, level_db, variance, is_clear = likelihood.level_posterior(
+        joint, weights, level, clear_bins, fading
+    )
+    pull, shrink = likelihood.direction_posterior(
+        joint, marginal, prior, clear_bins, offsets, weights, steps, spread
+    )
+    return row, panel, pull, shrink, level_db, variance, is_clear, is_aimed, is_heard, beams, own
+
+
+@kernel
+def _remainder(clear: Array, means: Array, pilots: _Pilots, paths: _Paths) -> tuple[Array, Array]:
+    """For each pilot, a sample of the noise or else -1, and its power if no path explains that."""
+    noise, excess = np.full(len(clear), -1.0), np.zeros(len(clear))
+    for n in range(len(clear)):
+        expected = strongest = 0.0
+        for row in range(len(means)):
+            if paths.stations[row] == pilots.keys[n, 0]:
+                peak = paths.unit_powers[row, pilots.keys[n, 1]] * paths.peak_gains[row]
+                expected += clear[n, row] * means[row]
+                strongest = max(strongest, peak * means[row])
+        power = pilots.powers[n] * (n < pilots.reported)
+        if n < pilots.reported and expected < max(_MAIN_LOBE * strongest, pilots.noise_power):
+            if power > _UNEXPLAINED * expected or pilots.noise_power > _UNEXPLAINED * expected:
+                noise[n] = power
+            elif not pilots.noise_power:  # Side lobes explain it, so the noise is well under it.
+                noise[n] = power / 100
+        least = HEARD_ABOVE_NOISE * pilots.noise_power + _UNEXPLAINED * expected
+        excess[n] = power * (power > least + _SIDE_LOBE_PEAK * strongest)
+    return noise, excess
+
+
+@kernel
+def _mean_power(level: Array) -> float:
+    mean = 0.0
+    for k in range(len(level)):
+        mean += level[k] * POWERS[k]
+    return mean
+
+
+@kernel
+def _largest(values: Array, count: int) -> Indices:
+    """The places of the largest positive values, in falling order. It clears them."""
+    places = np.zeros(count, np.int64)
+    for n in range(count):
+        for place in range(len(values)):
+            if values[place] > values[places[n]]:
+                places[n] = place
+        if not values[places[n]] > 0:
+            return places[:n]
+        values[places[n]] = 0.0
+    return places
