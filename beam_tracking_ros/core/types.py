@@ -19,7 +19,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba: cached on disk, free of the GIL, and with IEEE division by zero."""
-    compiler = partial(numba.njit, nogil=True, error_model="numpy")
+    # Unless it says so, a kernel may not allocate if its first caller is one that may not.
+    compiler = partial(numba.njit, nogil=True, error_model="numpy", _nrt=True)
     try:
         return cast(_Function, compiler(cache=True)(function))
     except RuntimeError:  # numba has found no folder that it can write to.
