@@ -57,7 +57,7 @@ def paced(recording: Recording, start_s: float) -> Iterator[tuple[Topic, Any]]:
         yield topic, record
 
 
-def other_sensors(drive: DriveParams, start_s: float) -> None:
+def other_sensors(drive: DriveParams, start_s: float, scans_s: Any) -> None:
     """The radar and the truth, in a process of their own so that they do not delay the IMU."""
     make_room_for_scans()
     rclpy.init()
@@ -65,6 +65,8 @@ def other_sensors(drive: DriveParams, start_s: float) -> None:
     outlets = Outlets(Node("sensors"), recording.counts)
     for topic, record in paced(recording, start_s):
         outlets.publish(topic, record)
+        if topic is topics.RADAR_POLAR:
+            scans_s.append(time.monotonic())
 
 
 def stamp_of(data: bytes) -> int:
@@ -84,11 +86,11 @@ def wait_for(condition: Callable[[], Any]) -> float:
 def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: DriveParams) -> None:
     """Send the drive, and print the delay to each answer and what the processes used."""
     sent_s: dict[int, float] = {}
-    delays_ms: list[float] = []
+    delays_ms: dict[float, float] = {}
 
     def answered(data: bytes) -> None:
         if then_s := sent_s.pop(stamp_of(data), None):
-            delays_ms.append(1e3 * (time.perf_counter() - then_s))
+            delays_ms[then_s] = 1e3 * (time.monotonic() - then_s)
 
     answers = node.create_subscription(ros_type(output), output.name, answered, 400, raw=True)
     imu = node.create_publisher(Imu, topics.IMU_RAW.name, 400)
@@ -96,7 +98,8 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
     processes = [psutil.Process(pid) for pid in pids]
     recording = simulate_drive(drive.updated({"with_radar": False}))[0]
     start_s = time.monotonic() + 2 * SETTLE_S
-    sensors = SPAWN.Process(target=other_sensors, args=(drive, start_s), daemon=True)
+    scans_s = (manager := SPAWN.Manager()).list()
+    sensors = SPAWN.Process(target=other_sensors, args=(drive, start_s, scans_s), daemon=True)
     sensors.start()
     psutil.cpu_times_percent()
     usage: list[tuple[float, float, float]] = []
@@ -106,7 +109,7 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
         elif topic is topics.IMU_RAW:
             data, time_s = encode(topic, record), (record.stamp_ns - START_NS) / 1e9
             if time_s >= SETTLE_S:
-                sent_s[record.stamp_ns] = time.perf_counter()
+                sent_s[record.stamp_ns] = time.monotonic()
             imu.publish(data)
             if time_s >= SETTLE_S + len(usage) * (drive.duration_s - SETTLE_S - 0.01) / 5:
                 cpu_s = sum(sum(process.cpu_times()[:2]) for process in processes)
@@ -115,12 +118,19 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
     node.destroy_publisher(imu)
     node.destroy_subscription(answers)
     times_s, cpu_s, memory_mb = np.array(usage).T
-    median, p99 = np.percentile(delays_ms, [50, 99])
+    sample_s, delay_ms = np.transpose(list(delays_ms.items()))
+    median, p99 = np.percentile(delay_ms, [50, 99])
+    following = np.searchsorted(sample_s, [s for s in scans_s[:] if sample_s[0] < s < sample_s[-1]])
+    manager.shutdown()
     print(f"{name}: median {median:.2f} ms, 99th percentile {p99:.2f} ms,", end=" ")
     print(f"{len(delays_ms):,} answered and {len(sent_s)} not")
+    print(f"  the first sample after a scan: median {np.median(delay_ms[following]):.2f} ms")
     print(f"  {100 * np.ptp(cpu_s) / np.ptp(times_s):.0f} % of one core; memory in all:", end=" ")
     print(", ".join(f"{mb:.0f} MB at {t:.0f} s" for t, mb in zip(times_s, memory_mb, strict=True)))
-    print(f"  the machine's host withheld {psutil.cpu_times_percent().steal:.0f} % of its time")
+    machine = psutil.cpu_times_percent()
+    print(
+        f"  the machine was {machine.idle:.0f} % idle, and its host withheld {machine.steal:.0f} %"
+    )
 
 
 def measure_relay(node: Node, drive: DriveParams, count: int) -> None:
