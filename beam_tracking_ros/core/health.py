@@ -37,6 +37,11 @@ class Health:
         """
         self.values[SUGGESTED + parameter] = f"{json.dumps(value)}  # {reason}"
 
+    def withdraw(self, *parameters: str) -> None:
+        """Take back what was suggested for these."""
+        for parameter in parameters:
+            self.values.pop(SUGGESTED + parameter, None)
+
     def note_residual(self, source: str, sigmas: float) -> None:
         """Give the recent RMS of a source's normalised residuals, which is 1 if all is well."""
         self.values[source + RESIDUAL] = sigmas

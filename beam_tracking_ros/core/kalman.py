@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .matrices import dot, product
 from .types import Array, kernel
 
 
@@ -15,12 +16,12 @@ from .types import Array, kernel
 def transform(covariance: Array, jacobian: Array) -> None:
     """P ← F P Fᵀ. `jacobian` may hold only F's first rows; the others are the identity's."""
     rows, size = jacobian.shape
-    product = _times(jacobian, covariance)
+    moved = product(jacobian, covariance)
     for i in range(rows):
         for j in range(rows, size):
-            covariance[i, j] = covariance[j, i] = product[i, j]
+            covariance[i, j] = covariance[j, i] = moved[i, j]
         for j in range(i + 1):
-            covariance[i, j] = covariance[j, i] = _dot(product[i], jacobian[j])
+            covariance[i, j] = covariance[j, i] = dot(moved[i], jacobian[j])
 
 
 @kernel
@@ -33,7 +34,7 @@ def predict(covariance: Array, jacobian: Array, noise: Array) -> None:
 
 
 @kernel
-def surprise(
+def distance(
     covariance: Array, innovation: Array, jacobian: Array, variances: Array
 ) -> tuple[float, float]:
     """The squared Mahalanobis distance of an innovation z - h(x), and ln(det S / det R).
@@ -83,10 +84,10 @@ def _whiten(
 
     Each row is conditioned on those before it, which is Cholesky's method without forming S.
     """
-    gains, white = _times(jacobian, covariance), innovation.copy()
+    gains, white = product(jacobian, covariance), innovation.copy()
     spread = 1.0
     for row in range(len(white)):
-        variance = _dot(gains[row], jacobian[row]) + variances[row]
+        variance = dot(gains[row], jacobian[row]) + variances[row]
         if not variance > 0.0:
             return gains, white, math.inf, math.inf
         spread *= variance / variances[row]
@@ -95,29 +96,9 @@ def _whiten(
         for i in range(gains.shape[1]):
             gains[row, i] *= scale
         for later in range(row + 1, len(white)):
-            shared = _dot(gains[row], jacobian[later])
+            shared = dot(gains[row], jacobian[later])
             white[later] -= shared * white[row]
             for i in range(gains.shape[1]):
                 gains[later, i] -= shared * gains[row, i]
-    squared = _dot(white, white)
+    squared = dot(white, white)
     return gains, white, squared if math.isfinite(squared) else math.inf, spread
-
-
-@kernel
-def _times(sparse: Array, dense: Array) -> Array:
-    product = np.zeros((sparse.shape[0], dense.shape[1]))
-    for i in range(sparse.shape[0]):
-        for k in range(sparse.shape[1]):
-            factor = sparse[i, k]
-            if factor != 0.0:
-                for j in range(dense.shape[1]):
-                    product[i, j] += factor * dense[k, j]
-    return product
-
-
-@kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total

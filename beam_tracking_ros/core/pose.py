@@ -36,6 +36,10 @@ class Pose(NamedTuple):
         """The 3×3 rotation matrix."""
         return rotations.to_matrix(self.orientation)
 
+    def is_valid(self) -> bool:
+        """Whether a pose from outside is finite, of a sane size, and has a rotation."""
+        return math.hypot(*self.position.tolist()) < 1e9 and rotations.is_valid(self.orientation)
+
     def __matmul__(self, other: "Pose") -> "Pose":
         """`a_from_b @ b_from_c` is `a_from_c`."""
         return Pose(

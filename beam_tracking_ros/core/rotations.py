@@ -63,6 +63,11 @@ def wrap(angle_rad: _Angle) -> _Angle:
     return (angle_rad + math.pi) % (2 * math.pi) - math.pi
 
 
+def is_valid(q: Array) -> bool:
+    """Whether a quaternion from outside is finite and near enough to unit length to normalise."""
+    return 0.5 < math.hypot(*q.tolist()) < 2.0
+
+
 @kernel
 def multiply(a: Array, b: Array) -> Array:
     """The Hamilton product: the rotation `b`, then `a`."""

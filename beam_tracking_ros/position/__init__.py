@@ -1,4 +1,4 @@
-"""The position EKF, its measurement models and multipath back-tracing.
+"""The position filter. `filter.py` holds its outline.
 
 Private: the public names are those of `beam_tracking_ros` itself.
 """

@@ -1,13 +1,124 @@
 """The position filter's parameters."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..core.params import Params, param
 from .multipath import BackTraceParams
 
 
+def _vector(description: str, unit: str, limit: float) -> Any:
+    return param((0.0, 0.0, 0.0), description, unit=unit, low=-limit, high=limit, length=3)
+
+
 @dataclass(frozen=True)
-class OdometryNoise(Params):
+class SourceParams(Params):
+    """What every source but the IMU has."""
+
+    use: bool = param(True, "Use this source.")
+    delay_s: float = param(
+        0.0,
+        "How much later its stamps are than the IMU's for the same instant.",
+        unit="s",
+        low=-1.0,
+        high=2.0,
+    )
+    delay_sigma_s: float = param(
+        0.05, "How wrong that delay may be; the rest is learnt.", unit="s", low=0.0, high=1.0
+    )
+
+
+@dataclass(frozen=True)
+class ImuParams(Params):
+    """The noise is a consumer MEMS part's. Vibration adds to it, and is measured."""
+
+    use: bool = param(True, "Use the IMU's rates and accelerations.")
+    gyro_noise: float = param(
+        2e-4, "The least noise density of the rates.", unit="rad/s/√Hz", low=1e-7, high=0.1
+    )
+    accel_noise: float = param(
+        3e-3, "The least noise density of the accelerations.", unit="m/s²/√Hz", low=1e-6, high=1.0
+    )
+    gyro_bias_sigma: float = param(
+        0.006, "How biased the rates may be; it is learnt.", unit="rad/s", low=0.0, high=0.2
+    )
+    gyro_bias_walk: float = param(
+        3e-5, "How fast that bias changes.", unit="rad/s/√s", low=0.0, high=0.01
+    )
+    gyro_scale_sigma: float = param(
+        0.01, "How wrong the scale of the rates may be; it is learnt.", low=0.0, high=0.2
+    )
+    accel_bias_sigma: float = param(
+        0.1, "How biased the accelerations may be; it is learnt.", unit="m/s²", low=0.0, high=2.0
+    )
+    accel_bias_walk: float = param(
+        1e-3, "How fast that bias changes.", unit="m/s²/√s", low=0.0, high=0.1
+    )
+    accel_scale_sigma: float = param(
+        0.01, "How wrong the scale of the accelerations may be; it is learnt.", low=0.0, high=0.2
+    )
+    xyz: tuple[float, ...] = _vector(
+        "The IMU in the base frame, where `/tf_static` does not give it.", "m", 100.0
+    )
+    rotation_rpy_deg: tuple[float, ...] = _vector(
+        "Roll, pitch and yaw of the IMU in the base frame, on top of what `/tf_static` gives.",
+        "deg",
+        360.0,
+    )
+    left_handed: bool = param(False, "The IMU's y axis points the other way.")
+    gyro_scale: float = param(
+        1.0, "Multiplies the rates: 0.017453 for deg/s, -1 for clockwise.", low=-1e3, high=1e3
+    )
+    accel_scale: float = param(
+        1.0, "Multiplies the accelerations: 9.80665 for g.", low=-1e3, high=1e3
+    )
+    orientation_is_ned: bool = param(
+        False, "The orientation is in north, east and down axes, not in east, north and up."
+    )
+
+
+@dataclass(frozen=True)
+class CompassParams(SourceParams):
+    """The heading of the IMU's orientation. With `use` false, its tilt is not used either."""
+
+    clockwise: bool = param(False, "The heading grows in a right turn.")
+    offset_deg: float = param(
+        0.0,
+        "Added to the heading: 90 if it counts from north.",
+        unit="deg",
+        low=-360.0,
+        high=360.0,
+    )
+
+
+@dataclass(frozen=True)
+class GnssParams(SourceParams):
+    """Many drivers stamp a fix when it arrives, a few tenths of a second after it was made."""
+
+    altitude_offset_m: float = param(
+        0.0,
+        "Added to the altitudes, where their datum is not that of the site's origin.",
+        unit="m",
+        low=-1e4,
+        high=1e4,
+    )
+
+
+@dataclass(frozen=True)
+class RadioParams(SourceParams):
+    """Paths and bearings."""
+
+    mounting_sigma_deg: float = param(
+        1.5,
+        "How far the antenna may be turned from its stated mounting; bearings show it.",
+        unit="deg",
+        low=0.0,
+        high=20.0,
+    )
+
+
+@dataclass(frozen=True)
+class OdometryNoise(SourceParams):
     """How one source of odometry errs. The defaults fit CFEAR's on real Oxford drives."""
 
     step_sigma_m: float = param(
@@ -52,10 +163,21 @@ class OdometryNoise(Params):
     )
     slip_sigma_deg: float = param(
         1.5,
-        "How far odometry's motion may be turned from the antenna's frame; it is learnt.",
+        "How far odometry's motion may be turned from the base frame; it is learnt.",
         unit="deg",
         low=0.0,
         high=20.0,
+    )
+    scale: float = param(1.0, "Multiplies its distances.", low=1e-3, high=1e3)
+    turn_scale: float = param(
+        1.0, "Multiplies its turns: -1 if they count clockwise.", low=-1e3, high=1e3
+    )
+    yaw_deg: float = param(
+        0.0, "Turns its motion into the base frame.", unit="deg", low=-360.0, high=360.0
+    )
+    mirrored: bool = param(False, "Its y axis points to the right.")
+    use_heading: bool = param(
+        True, "Use its heading. If false, only the distance between its positions is used."
     )
 
 
@@ -63,6 +185,10 @@ class OdometryNoise(Params):
 class PositionParams(Params):
     """A sigma here stands in where a message carries none."""
 
+    imu: ImuParams = field(default_factory=ImuParams)
+    compass: CompassParams = field(default_factory=CompassParams)
+    gnss: GnssParams = field(default_factory=lambda: GnssParams(delay_sigma_s=0.15))
+    radio: RadioParams = field(default_factory=lambda: RadioParams(delay_sigma_s=0.003))
     radar: OdometryNoise = field(default_factory=OdometryNoise)
     wheels: OdometryNoise = field(
         default_factory=lambda: OdometryNoise(
@@ -77,15 +203,15 @@ class PositionParams(Params):
     multipath: BackTraceParams = field(default_factory=BackTraceParams)
     acceleration_sigma: float = param(
         1.0,
-        "Change of velocity in a second that no odometry covers. With no odometry at all it is "
-        "only the first guess, and is adapted to the motion.",
+        "Change of velocity in a second that no IMU or odometry covers. Steadier and sharper "
+        "motion are tried beside it.",
         unit="m/s/√s",
         low=1e-3,
         high=100.0,
     )
     jitter_sigma_m: float = param(
         0.0,
-        "With no odometry, motion in a second that is too jerky for any velocity to follow.",
+        "Motion in a second that is too jerky for any velocity or IMU to follow.",
         unit="m/√s",
         low=0.0,
         high=100.0,
@@ -98,7 +224,9 @@ class PositionParams(Params):
         high=1000.0,
     )
     moves_forward: bool = param(
-        True, "With GNSS and nothing else that gives heading, take the course as the heading."
+        True,
+        "The vehicle is expected to move the way it faces. That is tested as it moves, so false "
+        "is needed only by one that keeps moving sideways.",
     )
     start_sigma_m: float = param(
         0.3, "Error of the site's start, or of an initial pose.", unit="m", low=0.0, high=1e3
@@ -127,21 +255,11 @@ class PositionParams(Params):
     unknown_clock: bool = param(
         False, "Ranges share an unknown, drifting clock offset, which is learnt.", fixed=True
     )
-    antenna_xyz: tuple[float, ...] = param(
-        (0.0, 0.0, 0.0),
-        "The radio's antenna in the base frame, where `/tf_static` does not give it.",
-        unit="m",
-        low=-100.0,
-        high=100.0,
-        length=3,
+    antenna_xyz: tuple[float, ...] = _vector(
+        "The radio's antenna in the base frame, where `/tf_static` does not give it.", "m", 100.0
     )
-    gnss_xyz: tuple[float, ...] = param(
-        (0.0, 0.0, 0.0),
-        "The GNSS antenna in the base frame, where `/tf_static` does not give it.",
-        unit="m",
-        low=-100.0,
-        high=100.0,
-        length=3,
+    gnss_xyz: tuple[float, ...] = _vector(
+        "The GNSS antenna in the base frame, where `/tf_static` does not give it.", "m", 100.0
     )
     gate_sigmas: float = param(
         4.0, "A measurement this far from the prediction is refused.", low=1.0, high=1e3

@@ -2,51 +2,86 @@
 
 import numpy as np
 
-from ..core import rotations
+from ..core import matrices, rotations
 from ..core.pose import Pose
 from ..core.records import Odometry
 from ..core.types import Array, kernel
+from . import prediction, strapdown
 from . import state as s
-from .attitude_log import LEAN, RATES, TURN_DENSITY
+from .sources.imu import ImuLog
+from .sources.paths import antenna_orientation
+from .timeline import Timeline
 
-_GYRO_VARIANCE = 0.01**2
+_RATE_VARIANCE = 0.01**2  # One sample of a gyroscope on a vehicle.
+# The rows of the covariance that a report needs.
+_NEEDED = s.TRAVEL
 
 
-def report(stamp_ns: int, state: s.State, attitude: Array) -> Odometry:
-    values, pose, twist = np.zeros(13), np.empty((6, 6)), np.zeros((6, 6))
-    _fill(values, pose, twist, *state, attitude)
-    return Odometry(stamp_ns, Pose(values[:3], values[3:7]), values[7:10], values[10:], pose, twist)
+def report(
+    timeline: Timeline, imu: ImuLog, stamp_ns: int, doubt: Array, frames: tuple[str, str]
+) -> Odometry:
+    """Predict from the last event up to this time. `doubt` adds to the pose's six variances."""
+    event, steps, tuning = timeline.leading_up_to(stamp_ns)
+    times_s = imu.seconds(event.stamp_ns, stamp_ns)
+    delay_s = timeline.gnss_delay_s
+    out = np.zeros((15, 6))
+    _report(out, *event.state, imu.rows, imu.mounting, steps, tuning, doubt, delay_s, *times_s)
+    pose = Pose(out[12, :3], out[13, :4])
+    linear, angular = out[14, :3], out[14, 3:]
+    return Odometry(stamp_ns, pose, linear, angular, out[:6], out[6:12], *frames)
 
 
 @kernel
-def _fill(
-    values: Array, pose: Array, twist: Array, mean: Array, covariance: Array, attitude: Array
+def _report(
+    out: Array,
+    mean: Array,
+    covariance: Array,
+    orientation: Array,
+    context: Array,
+    log: Array,
+    mounting: Array,
+    steps: Array,
+    tuning: Array,
+    doubt: Array,
+    gnss_delay_s: float,
+    from_s: float,
+    to_s: float,
 ) -> None:
-    """Position, orientation and body twist in one vector, and the two 6×6 covariances."""
-    orientation = s.orientation_of(mean, attitude[LEAN : LEAN + 4])
-    axes = rotations.to_matrix(orientation)
-    velocity = mean[s.VELOCITY : s.VELOCITY + 3]
-    # Seen from the vehicle, a velocity that turns with the orientation does not change.
-    jacobian = np.zeros((3, s.MOVING))
-    s.add_turned(jacobian, 0, -velocity)
-    in_body = np.zeros((3, s.MOVING))
+    """Fill the rows of the two covariances, then the position, the orientation and the twist."""
+    mean, orientation, context = mean.copy(), orientation.copy(), context.copy()
+    jacobian, noise = prediction.transition(
+        mean, covariance, orientation, context, log, mounting, steps, tuning, from_s, to_s, _NEEDED
+    )
+    # The frame that is reported is the antenna's, so that the pose points the beam.
+    matrices.add_block(jacobian, s.ATTITUDE, s.ANTENNA, rotations.to_matrix(orientation), 1.0)
+    orientation = antenna_orientation(mean, orientation)
+    moved = matrices.product(jacobian, covariance)
+    for j in range(_NEEDED):
+        for k in range(s.SIZE):
+            if jacobian[j, k] != 0.0:
+                for i in range(_NEEDED):
+                    noise[i, j] += moved[i, k] * jacobian[j, k]
+
+    velocity, slopes = s.body_velocity(mean, orientation)
+    samples, has_rates, _ = strapdown.samples_over(log, to_s - 1e-9, to_s)
+    has_rates &= mounting[strapdown.GYRO_AXES, 0] < np.inf
+    # No stamp is early. If GNSS seems so, the IMU is late, and the position is carried forward by
+    # that much. The orientation is not: it shakes too fast, and stays on the stamps of `imu/data`.
+    late_s = max(-mean[s.GNSS_DELAY] - gnss_delay_s, 0.0)
     for i in range(3):
-        jacobian[i, s.VELOCITY + i] = 1.0
+        out[12, i], out[14, i] = mean[i] + late_s * mean[s.VELOCITY + i], velocity[i]
+        out[14, 3 + i] = context[s.ANGULAR_VELOCITY + i]
+        out[9 + i, 3 + i] = _RATE_VARIANCE if has_rates else noise[s.TURN_RATE, s.TURN_RATE]
+        if has_rates:
+            rate = matrices.dot(mounting[i], samples[-1, strapdown.GYRO : strapdown.GYRO + 3])
+            out[14, 3 + i] = rate * (1 + mean[s.GYRO_SCALE + i]) - mean[s.GYRO_BIAS + i]
         for j in range(3):
-            for k in range(s.MOVING):
-                in_body[j, k] += axes[i, j] * jacobian[i, k]
-            values[7 + j] += axes[i, j] * velocity[i]
-    for i in range(3):
-        values[i] = mean[i]
-        has_imu = attitude[TURN_DENSITY] > 0.0
-        values[10 + i] = attitude[RATES + i] if has_imu else axes[2, i] * mean[s.TURN_RATE]
-        twist[3 + i, 3 + i] = _GYRO_VARIANCE if has_imu else covariance[s.TURN_RATE, s.TURN_RATE]
-        for j in range(3):
-            for k in range(s.TILT, s.TURN_RATE):
-                for m in range(s.TILT, s.TURN_RATE):
-                    twist[i, j] += in_body[i, k] * covariance[k, m] * in_body[j, m]
+            for k in range(s.ATTITUDE, s.TURN_RATE):
+                for m in range(s.ATTITUDE, s.TURN_RATE):
+                    out[6 + i, j] += slopes[i, k] * noise[k, m] * slopes[j, m]
     for i in range(4):
-        values[3 + i] = orientation[i]
+        out[13, i] = orientation[i]
     for i in range(6):
         for j in range(6):
-            pose[i, j] = covariance[i, j]
+            out[i, j] = noise[max(i, j), min(i, j)]
+        out[i, i] += doubt[i]

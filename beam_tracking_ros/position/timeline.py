@@ -1,57 +1,61 @@
 """The last few seconds of events in stamp order, so that a late one can take its place."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core.types import NS_PER_S, Array
-from . import motion
-from .attitude_log import LEAN, AttitudeLog
-from .correction import correct
-from .measurements import Observations
-from .odometer import GAP_S, STEP_LENGTH, Step
+from . import bank, prediction, priors
+from . import state as s
+from .bank import Bank, Change, Hypothesis, Model
 from .params import PositionParams
-from .process_noise import tuning_of
-from .state import SOURCES, Placement, State, Widening
+from .sources.imu import ImuLog
+from .sources.odometer import GAP_S, STEP_LENGTH, Step
+from .update import Fit, Measurement
 
-Action = Observations | Placement | Widening | None
-
-_MAX_EVENTS = 4000
-_NO_STEPS = np.zeros((SOURCES, STEP_LENGTH))
-_NONE_USED = np.zeros(0, np.bool_)
+_MAX_EVENTS = 1000
+_NO_STEPS = np.zeros((s.SOURCES, STEP_LENGTH))
+# With nothing to tie its heading to its track, a vehicle may turn this much more freely.
+_FREE_TURNS = 4.0
 
 
 @dataclass(slots=True, eq=False)
 class Event:
-    """A moment: each source's step that leads up to it, what happens then, and the state after."""
+    """A moment: each source's step that leads up to it, what happens then, and the bank after."""
 
     stamp_ns: int
     steps: Array
-    attitude: Array
-    action: Action
-    state: State
-    used: NDArray[np.bool_]
+    models: tuple[Model, ...]
+    action: Measurement | Change | None
+    bank: Bank
+    fit: Fit
+    _blended: s.State | None = None
 
     @property
-    def lean(self) -> Array:
-        return self.attitude[LEAN : LEAN + 4]
+    def state(self) -> s.State:
+        """The estimate over all hypotheses."""
+        if self._blended is None:
+            self._blended = bank.blend(self.bank)
+        return self._blended
 
 
 class Timeline:
-    """Each change runs the filter again from that event on."""
+    """Each change runs the filter again from that event on. New events take `models`."""
 
-    def __init__(self, initial: State, attitudes: AttitudeLog, params: PositionParams) -> None:
+    def __init__(self, initial: s.State, imu: ImuLog, params: PositionParams) -> None:
         self.initial = initial
-        self._attitudes = attitudes
+        self.models = bank.models_for(False, False, params.moves_forward)
+        self._imu = imu
         self._events: list[Event] = []
         self._stamps: list[int] = []
         self._reaches_start = True
         self.retune(params)
 
     def retune(self, params: PositionParams) -> None:
-        self._tuning = tuning_of(params)
+        self._params, self.gnss_delay_s = params, params.gnss.delay_s
+        self._tunings: dict[Model, tuple[Array, Array]] = {}
         self._history_ns = round(params.history_s * NS_PER_S)
 
     @property
@@ -65,71 +69,116 @@ class Timeline:
         in_reach = self._reaches_start or stamp_ns >= self._stamps[0]
         return in_reach and stamp_ns >= self._stamps[-1] - self._history_ns
 
-    def state_at(self, stamp_ns: int) -> State:
-        """The state after the last event up to that time, as it stands."""
+    def state_at(self, stamp_ns: int) -> s.State:
+        """The leading state after the last event up to that time."""
         after = bisect_right(self._stamps, stamp_ns)
-        return self._events[after - 1].state if after else self.initial
+        return self._events[after - 1].bank[0].state if after else self.initial
 
-    def add(self, stamp_ns: int, action: Action = None) -> Event:
-        index = self._insert(stamp_ns, action)
-        event = self._events[index]
-        self._run(index)
-        return event
+    def predict(self, stamp_ns: int, step: Step | None = None) -> s.State:
+        """Add an event and return its leading state. `correct` must follow.
 
-    def add_step(self, stamp_ns: int, source: int, step: Step) -> Event:
-        """Add an event, and have all since the step began follow it."""
-        last = self._insert(stamp_ns, None)
-        event = self._events[last]
-        first = max(bisect_right(self._stamps, step.since_ns), 1)
-        for covered in self._events[first : last + 1]:
-            covered.steps = covered.steps.copy()
-            covered.steps[source] = step.values
-        self._run(min(first, last))
-        return event
-
-    def peek(self, stamp_ns: int) -> State:
-        """The state at any time, predicted from the last event up to it."""
-        if not self._events:
-            return self.initial
-        attitude = self._attitudes.at(stamp_ns)
-        if stamp_ns >= self._stamps[-1]:
-            return self._predicted(self._events[-1], stamp_ns, _NO_STEPS, attitude)
-        after = bisect_right(self._stamps, stamp_ns)
-        before = self._events[max(after - 1, 0)]
-        return self._predicted(before, stamp_ns, self._events[after].steps, attitude)
-
-    def _insert(self, stamp_ns: int, action: Action) -> int:
-        index = bisect_right(self._stamps, stamp_ns)
+        A step of odometry also covers the events since it began.
+        """
+        first = index = bisect_right(self._stamps, stamp_ns)
         # An event that splits an interval moves as the whole of it did.
         steps = self._events[index].steps if index < len(self._events) else _NO_STEPS
-        attitude = self._attitudes.at(stamp_ns)
-        event = Event(stamp_ns, steps, attitude, action, self.initial, _NONE_USED)
-        self._events.insert(index, event)
+        self._events.insert(index, Event(stamp_ns, steps, self.models, None, [], Fit()))
         self._stamps.insert(index, stamp_ns)
-        return index
+        for later in self._events[index + 1 :]:
+            later.models = self.models
+        if step is not None:
+            began = max(bisect_right(self._stamps, step.since_ns), 1)
+            for covered in self._events[began : index + 1]:
+                covered.steps = covered.steps.copy()
+                covered.steps[step.source] = step.values
+                # What the accelerometer has carried needs no step, and need not be run again.
+                if covered.bank and covered.bank[0].state.context[s.MOVED_BY] != s.BY_ACCELEROMETER:
+                    first = min(first, began)
+        self._run(first, index + 1)
+        return self._events[index].bank[0].state
 
-    def _run(self, first: int) -> None:
-        events = self._events
-        for index in range(first, len(events)):
-            event = events[index]
-            if index == 0:
-                state = self.initial.copy()
-            else:
-                before = events[index - 1]
-                state = self._predicted(before, event.stamp_ns, event.steps, event.attitude)
-            if isinstance(event.action, np.ndarray):
-                event.used = correct(*state, event.lean, event.action, self._tuning)
-            elif event.action is not None:
-                event.action.apply(state)
-            event.state = state
+    def correct(self, stamp_ns: int, action: Measurement | Change | None) -> Event:
+        """Act at this time, and bring the later events up to date."""
+        index = bisect_right(self._stamps, stamp_ns) - 1
+        if index < 0 or self._stamps[index] != stamp_ns or self._events[index].action is not None:
+            self.predict(stamp_ns)
+            index += 1
+        event = self._events[index]
+        event.action = action
+        self._act(event)
+        self._run(index + 1, len(self._events))
         self._forget()
+        return event
 
-    def _predicted(self, before: Event, stamp_ns: int, steps: Array, attitude: Array) -> State:
-        state = before.state.copy()
-        if stamp_ns > before.stamp_ns:
-            time_s = (stamp_ns - before.stamp_ns) / NS_PER_S
-            motion.predict(*state, time_s, steps, before.attitude, attitude, self._tuning)
-        return state
+    def repeat_after(self, from_ns: int, to_ns: int) -> None:
+        """The IMU's log has grown over this time. Run again any event that was ahead of it."""
+        if self._stamps and self._stamps[-1] > from_ns:
+            first = bisect_right(self._stamps, from_ns)
+            if self._stamps[first] <= to_ns:
+                self._run(first, len(self._events))
+
+    def leading_up_to(self, stamp_ns: int) -> tuple[Event, Array, Array]:
+        """The event to predict this time from, and the steps and the tuning to predict with."""
+        if stamp_ns >= self._stamps[-1]:
+            before, steps = self._events[-1], _NO_STEPS
+        else:
+            after = bisect_right(self._stamps, stamp_ns)
+            before, steps = self._events[max(after - 1, 0)], self._events[after].steps
+        model = before.bank[0].model
+        # The least likely way of moving may begin at any time, and the covariance must cover it.
+        return before, steps, self._tuning(model if model.agility >= 1 else before.models[0])[0]
+
+    def _run(self, first: int, end: int) -> None:
+        events = self._events
+        for index in range(first, end):
+            event = events[index]
+            before = events[index - 1].bank if index else [Hypothesis(self.initial)]
+            hypotheses = bank.renewed(before, event.models)
+            if index and event.stamp_ns > events[index - 1].stamp_ns:
+                hypotheses = self._predicted(hypotheses, events[index - 1].stamp_ns, event)
+            event.bank = bank.ranked(hypotheses)
+            self._act(event)
+
+    def _act(self, event: Event) -> None:
+        action, event._blended = event.action, None
+        if isinstance(action, Measurement):
+            fits = {}
+            for item in event.bank:
+                fits[item] = action.correct(item.state, item.model, self._params.gate_sigmas)
+                item.cost += fits[item].cost
+            event.bank = bank.ranked(event.bank)
+            event.fit = fits[event.bank[0]]
+        elif action is not None:
+            event.bank = bank.ranked(action(event.bank))
+
+    def _predicted(self, hypotheses: Bank, from_ns: int, event: Event) -> Bank:
+        imu = self._imu
+        if event.models[0].feels_heading:
+            hypotheses = bank.split_headings(hypotheses)
+        inputs, times_s = (
+            (imu.rows, imu.mounting, event.steps),
+            imu.seconds(from_ns, event.stamp_ns),
+        )
+        for item in hypotheses:
+            prediction.predict(*item.state, *inputs, *self._tuning(item.model), *times_s)
+        return hypotheses
+
+    def _tuning(self, model: Model) -> tuple[Array, Array]:
+        """A model's tuning and drift table, as `prediction.predict` takes them."""
+        if model not in self._tunings:
+            params = self._params
+            turning = math.radians(params.turn_acceleration_sigma_deg)
+            sigmas = (
+                model.agility * params.acceleration_sigma,
+                turning * (1.0 if model.in_body else _FREE_TURNS),
+                params.imu.gyro_noise,
+                params.imu.accel_noise,
+                math.radians(params.tilt_sigma_deg),
+                float(model.in_body),
+            )
+            drift = priors.drift_table(params, model.wander, model.slip)
+            self._tunings[model] = np.square(sigmas), drift
+        return self._tunings[model]
 
     def _forget(self) -> None:
         """Keep what a late step of the greatest length would cover, and one event before it."""

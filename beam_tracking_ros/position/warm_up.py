@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.pose import Pose
 from ..core.radio import RadioPath, RadioPaths
-from ..core.records import ImuSample, Odometry
+from ..core.records import GnssFix, ImuSample, Odometry
 from ..core.types import NS_PER_S
 from ..site.site import Site, Station
 from .filter import PositionFilter
@@ -18,10 +18,13 @@ def warm_up(params: PositionParams, site: Site) -> None:
     """Run a spare filter through a start from radio and a step of each kind."""
     stations = site.stations or (Station("spare", Pose.planar()),)
     spare = PositionFilter(params, replace(site, stations=stations, start=None))
-    still, here = np.zeros(3), Pose.planar()
-    for stamp_ns in (0, NS_PER_S // 10, NS_PER_S):
-        spare.add_imu(ImuSample(stamp_ns, still, still, here.orientation))
-        spare.add_radar_odometry(Odometry(stamp_ns, here, still, still))
-        spare.estimate(stamp_ns + 1)
-        spare.add_paths(RadioPaths(stamp_ns, (RadioPath(0, 12.3, 0.4, 0.0),)))
+    still, here, covariance = np.zeros(3), Pose.planar(), np.eye(3) / 100
+    for count in range(20):
+        stamp_ns, up = count * NS_PER_S // 10, np.array((0.0, 0.0, 9.8 + count / 1000))
+        spare.add_imu(ImuSample(stamp_ns, up / 1e4, up, here.orientation, covariance))
+        spare.add_gnss(GnssFix(stamp_ns, 1.0, 1.0, 0.0)) if count > 2 else None
+        if count < 3:
+            spare.add_paths(RadioPaths(stamp_ns, (RadioPath(0, 12.3, 0.4, 0.0),)))
+        elif count > 15:
+            spare.add_radar_odometry(Odometry(stamp_ns, here, still, still))
     spare.map_from_odom(RADAR)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import rotations, topics
+from ..core import topics
 from ..core.errors import InputError
 from ..core.params import param
 from ..core.pose import Pose
-from ..core.records import ImuSample, Odometry, PoseGuess, Transform, Transforms
+from ..core.records import Odometry, PoseGuess, Transform, Transforms
 from ..core.topics import Topic
 from ..core.types import NS_PER_S, Array
 from ..position.filter import PositionFilter
@@ -18,13 +18,12 @@ from ..position.state import RADAR, WHEELS
 from ..position.warm_up import warm_up
 from ..site.site import Site
 from .frames import FrameParams
-from .mounted import imu_in_base, is_upright, odometry_in_base
+from .mounted import odometry_in_base
 from .stage import Output, Stage
 
 _TF_INTERVAL_NS = 49_000_000
 _ODOMETRY_WAIT_NS = 2 * NS_PER_S
 _UNDER_WAY_M = 10.0
-_SOURCES = {topics.RADAR_ODOMETRY: RADAR, topics.WHEEL_ODOMETRY: WHEELS}
 
 
 @dataclass(frozen=True)
@@ -58,13 +57,16 @@ class PositionStage(Stage[PositionStageParams]):
     def __init__(self, params: PositionStageParams, site: Site) -> None:
         super().__init__(params, site)
         self.filter = PositionFilter(params, site, self.health)
+        self.filter.name_frames(params.map_frame, params.base_frame)
         self._mounts: dict[str, Pose | None] = {}
+        self._imu_frame: str | None = None
         self.reset()
         self._may_have_crashed = True
 
     def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
         if topic == topics.TF_STATIC:
             self._mounts.clear()
+            self._imu_frame = None
         return super().receive(topic, record, arrival_ns)
 
     def retune(self, params: PositionStageParams) -> None:
@@ -77,8 +79,8 @@ class PositionStage(Stage[PositionStageParams]):
         self._heard: set[Topic] = set()
         self._first_ns: int | None = None
         self._tf_ns = -_TF_INTERVAL_NS
-        self._levelled: Pose | None = None
-        self._stance_judged = self._may_have_crashed = False
+        self._imu_frame = None
+        self._may_have_crashed = False
 
     def warm_up(self) -> None:
         warm_up(self.params, self.site)
@@ -88,15 +90,17 @@ class PositionStage(Stage[PositionStageParams]):
         estimate = self._add(topic, record)
         if estimate is None:
             return ()
-        params = self.params
-        self.latest = Odometry(*estimate[:6], params.map_frame, params.base_frame)
-        if params.publish_tf and estimate.stamp_ns - self._tf_ns >= _TF_INTERVAL_NS:
-            return (topics.FILTERED, self.latest), (topics.TF, self._transforms(estimate))
-        return ((topics.FILTERED, self.latest),)
+        self.latest = estimate
+        if self.params.publish_tf and estimate.stamp_ns - self._tf_ns >= _TF_INTERVAL_NS:
+            return (topics.FILTERED, estimate), (topics.TF, self._transforms(estimate))
+        return ((topics.FILTERED, estimate),)
 
     def _add(self, topic: Topic, record: Any) -> Odometry | None:
         if topic == topics.IMU:
-            return self.filter.add_imu(self._imu_of_base(record))
+            if record.frame_id != self._imu_frame:
+                self._imu_frame = record.frame_id
+                self.filter.mount_imu(self._imu_mount(record.frame_id))
+            return self.filter.add_imu(record)
         if topic == topics.RADAR_ODOMETRY:
             if self._may_have_crashed:
                 self._may_have_crashed = False
@@ -136,6 +140,11 @@ class PositionStage(Stage[PositionStageParams]):
             self._mounts[frame] = self.frames.find(frame)
         return self._mounts[frame]
 
+    def _imu_mount(self, frame: str) -> Pose | None:
+        if frame == self.params.base_frame:
+            return Pose.from_degrees(self.params.imu.xyz, (0.0, 0.0, 0.0))
+        return self._mount(frame)
+
     def _lever(self, frame: str, declared: tuple[float, ...]) -> Array | None:
         """From `/tf_static`; None leaves it to the parameter."""
         if frame in ("", self.params.base_frame):
@@ -143,29 +152,6 @@ class PositionStage(Stage[PositionStageParams]):
         x, y, z = declared
         otherwise = Pose.planar(x, y, z=z) if any(declared) else None
         return self.frames.base_from(frame, otherwise).position
-
-    def _imu_of_base(self, sample: ImuSample) -> ImuSample:
-        mount = self._mount(sample.frame_id) or self._levelling(sample)
-        if mount is None or mount.orientation.item(3) == 1.0:  # An offset alone changes nothing.
-            return sample
-        return imu_in_base(sample, mount, self.params.base_frame)
-
-    def _levelling(self, sample: ImuSample) -> Pose | None:
-        """What has odometry starts upright, so an IMU on it that does not is mounted that way."""
-        orientation = sample.orientation
-        if self._stance_judged or orientation is None or self._heard.isdisjoint(_SOURCES):
-            return self._levelled
-        self._stance_judged = 0.5 < math.hypot(*orientation) < 2.0
-        if self._stance_judged and not is_upright(orientation):
-            level = Pose.planar(yaw=-rotations.yaw_of(orientation))
-            self._levelled = level @ Pose(level.position, orientation)
-            self.filter.disown_compass()
-            self.health.warn(
-                "IMU not upright",
-                "the IMU is far from upright and its mounting is unknown; taking the vehicle as "
-                "level now, and using the IMU's turns but not its heading",
-            )
-        return self._levelled
 
     def _odometry_of_base(self, odometry: Odometry) -> Odometry:
         mount = self._mount(odometry.child_frame_id)
@@ -197,21 +183,9 @@ class PositionStage(Stage[PositionStageParams]):
     def _idle(self, now_ns: int) -> Iterable[Output]:
         """Report the pose as it stands now, however old the last input, and what is learnt."""
         values, estimate = self.health.values, self.filter.estimate(now_ns)
-        values["state"] = self.filter.footing.value
+        self.filter.describe()
         if estimate is not None and estimate.pose_covariance is not None:
             variances = estimate.pose_covariance.diagonal()
             values["position sigma (m)"] = math.sqrt(variances[0] + variances[1])
             values["heading sigma (deg)"] = math.degrees(math.sqrt(variances[5]))
-        for topic, source in _SOURCES.items():
-            if topic in self._heard:
-                learnt = self.filter.calibration(source)
-                values[f"{topic.name} scale"] = learnt.scale
-                values[f"{topic.name} turn scale"] = learnt.turn_scale
-                values[f"{topic.name} yaw bias (deg/m)"] = math.degrees(learnt.yaw_bias_rad_m)
-                values[f"{topic.name} slip (deg)"] = math.degrees(learnt.slip_rad)
-        if self.params.unknown_clock:
-            values["clock offset (m)"] = self.filter.clock_offset_m
-        if topics.GNSS in self._heard:
-            east_rad = self.filter.map_yaw_of_east_rad
-            values["east in map (deg)"] = "unknown" if east_rad is None else math.degrees(east_rad)
         return ()

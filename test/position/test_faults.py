@@ -294,13 +294,14 @@ def test_an_imu_on_its_side_or_upside_down_leaves_the_vehicle_upright(roll_deg, 
     def turned(sample):
         return sample._replace(
             angular_velocity=mount.rotation.T @ sample.angular_velocity,
+            linear_acceleration=mount.rotation.T @ sample.linear_acceleration,
             orientation=rotations.multiply(sample.orientation, mount.orientation),
             frame_id="imu",
         )
 
     frames = runs.mounted("imu", mount) if in_tf else []
     result = run(frames, changed(imu(), turned), radar(), paths())
-    assert ("IMU not upright" in result.stage.health.problems) != in_tf
+    assert ("imu stance" in result.stage.health.problems) != in_tf
     assert result.estimates[-1].pose.rotation[2, 2] > 0.999
     assert result.during(5).error_deg.max() < 2
 

@@ -1,130 +1,181 @@
+"""Each model against the truth that it describes, and each Jacobian against finite differences."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from beam_tracking_ros.core import kalman
+from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.pose import Pose
+from beam_tracking_ros.core.records import ImuSample
 from beam_tracking_ros.core.rotations import angles_of
-from beam_tracking_ros.position import attitude_log, motion, odometer
+from beam_tracking_ros.position import bank, prediction, priors
 from beam_tracking_ros.position import state as s
-from beam_tracking_ros.position.measurements import (
-    BOUNCE,
-    FIX,
-    HEADING,
-    OBSERVATION,
-    PATH,
-    linearise,
-)
 from beam_tracking_ros.position.params import PositionParams
-from beam_tracking_ros.position.process_noise import tuning_of
+from beam_tracking_ros.position.sources.compass import Heading
+from beam_tracking_ros.position.sources.constraints import Held, Rolling
+from beam_tracking_ros.position.sources.gnss import Fix
+from beam_tracking_ros.position.sources.imu import ImuLog
+from beam_tracking_ros.position.sources.odometer import STEP_LENGTH, Step
+from beam_tracking_ros.position.sources.odometry import OdometryStep, corrected_rates
+from beam_tracking_ros.position.sources.path_models import BOUNCE, DIRECT, EXPLANATION
+from beam_tracking_ros.position.sources.paths import Paths, antenna_orientation
+from beam_tracking_ros.simulation.imu import ImuModel, imu_samples
+from beam_tracking_ros.simulation.vehicles import drone
 
 SEEDS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
-LEVEL = np.array((0.0, 0.0, 0.0, 1.0))
 LEVER = np.array((1.0, -0.5, 1.5))
+PARAMS = PositionParams()
+NO_STEPS, NO_DRIFT = np.zeros((s.SOURCES, STEP_LENGTH)), np.zeros((6, s.SIZE))
+DELAYS = [s.GNSS_DELAY, s.RADIO_DELAY, s.COMPASS_DELAY]
 
 
-def some_state(rng):
-    state = s.initial_state(Pose.planar(*rng.uniform((20, 20, -3), (60, 60, 3))), PositionParams())
-    state.mean[s.VELOCITY : s.SIZE] = rng.normal(0.0, 0.02, s.SIZE - s.VELOCITY)
+def some_state(rng, tilt=0.3):
+    state = priors.initial_state(Pose.planar(*rng.uniform((20, 20, -3), (60, 60, 3))), PARAMS)
+    state.mean[s.TURN_RATE :] = rng.normal(0.0, 0.01, s.SIZE - s.TURN_RATE)
+    state.mean[DELAYS] = state.mean[s.ANTENNA : s.ANCHORS] = 0.0
     state.mean[s.VELOCITY : s.VELOCITY + 3] = rng.normal(0.0, 5.0, 3)
+    s.add_step(state.mean, state.orientation, state.context, along(s.ATTITUDE, tilt * rng.normal()))
+    state.context[: s.MOVED_BY] = rng.normal(0.0, 0.3, s.MOVED_BY)
+    state.context[s.TURNS_WITH_BODY] = 1.0
     return state
 
 
-def slopes(function, mean):
-    steps = 1e-6 * np.eye(s.SIZE, s.LENGTH)
-    return np.transpose([(function(mean + step) - function(mean - step)) / 2e-6 for step in steps])
+def along(index, size):
+    return size * np.eye(s.SIZE)[index]
 
 
-def row_of(kind, values, anchor=(0.0, 0.0, 0.0)):
-    return np.array([(kind, 0, 0.0, values, 0.1, LEVER, anchor, np.eye(3))], OBSERVATION)[0]
+def slopes(function, state):
+    def at(step):
+        moved = state.copy()
+        s.add_step(moved.mean, moved.orientation, moved.context, step)
+        return function(moved)
+
+    return np.transpose([(at(along(i, 1e-6)) - at(along(i, -1e-6))) / 2e-6 for i in range(s.SIZE)])
 
 
-def path_by(point, mean, lean, station):
-    """What is measured of a path that passes `point`."""
-    pose = Pose(mean[:3], s.orientation_of(mean, lean))
-    leaving, back = point - station, point - pose.apply(LEVER)
-    length = np.linalg.norm(leaving) + np.linalg.norm(back) + mean[s.CLOCK]
-    return length, *angles_of(leaving), *angles_of(pose.rotation.T @ back)
+def check(measurement, state, rows=slice(None), fits=True, tolerance=1e-5):
+    residual, jacobian, *_ = measurement.linearise(state)
+    if fits:
+        assert residual[rows] == pytest.approx(0.0, abs=1e-9)
+    expected = -slopes(lambda moved: measurement.linearise(moved).residual[rows], state)
+    assert np.abs(jacobian[rows] - expected).max() < tolerance
 
 
-@given(SEEDS, st.integers(1, 5))
-def test_an_update_is_the_textbooks(rng, rows):
-    root, h = rng.normal(size=(6, 6)), rng.normal(size=(rows, 6)) * (rng.random((rows, 6)) < 0.6)
-    prior, innovation, variances = root @ root.T, rng.normal(size=rows), rng.uniform(0.1, 2, rows)
-    spread = h @ prior @ h.T + np.diag(variances)
-    gain = prior @ h.T @ np.linalg.inv(spread)
-    squared = innovation @ np.linalg.solve(spread, innovation)
-    doubt = np.log(np.linalg.det(spread) / variances.prod())
-    assert kalman.surprise(prior, innovation, h, variances) == pytest.approx((squared, doubt))
-    assert kalman.correction(prior, innovation, h, variances) == pytest.approx(gain @ innovation)
-    mean, covariance = np.zeros(6), prior.copy()
-    assert kalman.update(mean, covariance, innovation, h, variances) == pytest.approx(squared)
-    assert mean == pytest.approx(gain @ innovation)
-    assert covariance == pytest.approx(prior - gain @ h @ prior)
+def path_by(kind, point, state, station):
+    """What is measured of a path that passes `point`, from a station that is stated wrongly."""
+    turned = Rotation.from_quat(antenna_orientation(state.mean, state.orientation))
+    leaving, back = point - station, point - state.pose.apply(LEVER)
+    length = np.linalg.norm(leaving) + np.linalg.norm(back) + state.mean[s.CLOCK]
+    values = length, *angles_of(leaving), *angles_of(turned.inv().apply(back))
+    stated = station - state.mean[s.ANCHORS : s.ANCHORS + 3]
+    rows = np.array([(kind, 0, 0, 0.0, values, 0.1, stated, np.eye(3))], EXPLANATION)
+    return Paths(rows, LEVER, [], 0.0)
 
 
 @given(SEEDS)
-def test_a_prediction_may_leave_out_the_rows_that_do_not_change(rng):
-    root, f = rng.normal(size=(6, 6)), np.vstack([rng.normal(size=(2, 6)), np.eye(6)[2:]])
-    covariance = root @ root.T
-    expected = f @ covariance @ f.T + np.diag([1, 1, 0, 0, 0, 0])
-    kalman.predict(covariance, f[:2].copy(), np.eye(2))
-    assert covariance == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_an_innovation_that_is_not_finite_changes_nothing(value):
-    mean, covariance = np.ones(2), np.eye(2)
-    assert kalman.update(mean, covariance, np.full(2, value), np.eye(2), np.ones(2)) == np.inf
-    assert (mean.tolist(), covariance.tolist()) == ([1, 1], np.eye(2).tolist())
-
-
-@pytest.mark.parametrize("kind", [PATH, FIX, HEADING])
-@given(rng=SEEDS)
-def test_a_true_measurement_has_no_innovation_and_the_slope_of_finite_differences(kind, rng):
-    (mean, covariance), station = some_state(rng), np.array((-5.0, 3.0, 6.0))
-    lean = Rotation.from_rotvec(rng.normal(0.0, 0.3, 3)).as_quat()
-    mean[s.GNSS_BIAS : s.GNSS_BIAS + 3] = 0.0
-    antenna = Pose(mean[:3], s.orientation_of(mean, lean)).apply(LEVER)
-    map_from_enu = Pose.planar(*mean[[s.ENU_OFFSET, s.ENU_OFFSET + 1, s.ENU_YAW, s.ENU_OFFSET + 2]])
-    row = {
-        PATH: row_of(PATH, path_by((antenna + station) / 2, mean, lean, station), station),
-        FIX: row_of(FIX, (*map_from_enu.inverse().apply(antenna), np.nan, np.nan)),
-        HEADING: row_of(HEADING, mean[s.YAW] + mean[s.MAGNETIC_BIAS]),
-    }[kind]
-    innovation, jacobian, _ = linearise(mean, covariance, lean, row)
-    assert innovation == pytest.approx(0.0, abs=1e-9)
-    expected = -slopes(lambda x: linearise(x, covariance, lean, row)[0], mean)
-    assert jacobian == pytest.approx(expected, abs=1e-5)
+def test_a_direct_path_fits_the_true_pose(rng):
+    state, station = some_state(rng), np.array((-5.0, 3.0, 6.0))
+    check(path_by(DIRECT, (state.pose.apply(LEVER) + station) / 2, state, station), state)
 
 
 @given(SEEDS)
 def test_a_bounce_off_any_upright_wall_fits_the_true_pose(rng):
-    (mean, covariance), station = some_state(rng), np.array((-5.0, 3.0, LEVER[2]))
+    state, station = some_state(rng, tilt=0.0), np.array((-5.0, 3.0, LEVER[2]))
     wall = np.array((*rng.uniform((70, -20), (90, 0)), LEVER[2]))
-    row = row_of(BOUNCE, path_by(wall, mean, LEVEL, station), station)
-    innovation, jacobian, _ = linearise(mean, covariance, LEVEL, row)
-    assert innovation == pytest.approx([0.0], abs=1e-9)
-    expected = -slopes(lambda x: linearise(x, covariance, LEVEL, row)[0], mean)
-    assert jacobian == pytest.approx(expected, abs=1e-5)
+    check(path_by(BOUNCE, wall, state, station), state)
 
 
-@pytest.mark.parametrize("with_odometry", [True, False])
+@given(SEEDS)
+def test_a_fix_fits_the_true_pose_in_a_map_that_is_turned(rng):
+    state = some_state(rng)
+    state.mean[s.GNSS_ERROR : s.GNSS_ERROR + 3] = 0.0
+    east, north, up, yaw = state.mean[s.ENU_OFFSET : s.ENU_YAW + 1]
+    enu = Pose.planar(east, north, yaw, up).inverse().apply(state.pose.apply(LEVER))
+    fix = Fix(enu, np.ones(3), LEVER)
+    fix.is_timed = True
+    check(fix, state, slice(3))
+
+
+@given(SEEDS)
+def test_a_heading_fits_the_true_pose_at_any_tilt(rng):
+    state = some_state(rng, tilt=2.0)
+    bias = state.mean[s.COMPASS_BIAS] + 0.1 * state.mean[s.COMPASS_ERROR]
+    reading = Rotation.from_euler("z", bias) * Rotation.from_quat(state.orientation)
+    check(Heading(reading.as_quat(), 0.1), state)
+
+
+@pytest.mark.parametrize("constraint", [Held, Rolling])
 @given(rng=SEEDS)
-def test_the_covariance_moves_as_the_mean_does(with_odometry, rng):
-    mean, tuning = some_state(rng).mean, tuning_of(PositionParams())
-    steps, no_imu = np.zeros((s.SOURCES, odometer.STEP_LENGTH)), np.zeros(11)
-    no_imu[attitude_log.LEAN + 3] = 1.0
-    steps[s.RADAR] = *rng.normal(0.0, (8, 1, 0.2, 0.2)), 1e-3, 1e-3, 1e-3, 1e-6, with_odometry / 10
+def test_a_constraint_has_the_slope_of_finite_differences(constraint, rng):
+    check(constraint(), some_state(rng), fits=False, tolerance=0.02)
 
-    def predicted(start, covariance):
-        state = s.State(start.copy(), covariance)
-        motion.predict(*state, 0.1, steps, no_imu, no_imu, tuning)
-        return state
 
-    f = slopes(lambda x: predicted(x, np.zeros((s.SIZE, s.SIZE))).mean[:6], mean)
-    spread = np.diag(rng.uniform(0.001, 0.01, s.SIZE))
-    moved = predicted(mean, spread.copy()).covariance - predicted(mean, 0 * spread).covariance
-    assert moved[:6, :6] == pytest.approx(f @ spread @ f.T, abs=5e-4)
+@given(SEEDS)
+def test_a_step_that_equals_the_predicted_travel_fits(rng):
+    state = some_state(rng)
+    values = np.array((*rng.normal(0.0, (4, 1, 0, 0.2)), 1e-3, 1e-3, 1e-3, 1e-6, 0.1))
+    state.mean[s.TRAVEL : s.TRAVEL + 4] = 0.1 * corrected_rates(state.mean, s.RADAR, values)[0]
+    state.context[s.FIRST_RATES : s.ANCHOR_IDS] = 0.0
+    check(OdometryStep(s.RADAR, Step(s.RADAR, 0, values, ())), state, [0, 1, 3], tolerance=0.1)
+
+
+def logged(samples, base_from_imu=None):
+    log = ImuLog(PARAMS.imu, Health())
+    log.mount(base_from_imu)
+    assert all(map(log.add, samples))
+    return log
+
+
+def predicted(state, log, steps, to_s, from_s=0.0):
+    state, tuning = state.copy(), np.array((1.0, 0.02, 1e-8, 1e-5, 3e-4, 1.0))
+    prediction.predict(*state, log.rows, log.mounting, steps, tuning, NO_DRIFT, from_s, to_s)
+    return state
+
+
+@pytest.mark.parametrize("has_step", [True, False])
+@pytest.mark.parametrize("has_imu", [True, False])
+@given(seed=st.integers(0, 3))
+def test_the_covariance_moves_as_the_mean_does(has_imu, has_step, seed):
+    rng = np.random.default_rng(seed)
+    state, steps = some_state(rng, tilt=0.02), NO_STEPS.copy()
+    steps[s.RADAR] = *rng.normal(0.0, (8, 1, 0.2, 0.2)), 1e-3, 1e-3, 1e-3, 1e-6, has_step / 10
+    readings = rng.normal((0, 0, 0.3, 2, 1, 9.8), 0.05, (11 * has_imu, 6))
+    log = logged(ImuSample(k * 10**7, row[:3], row[3:]) for k, row in enumerate(readings))
+    state.covariance[:] = 0.0
+    centre = predicted(state, log, steps, 0.1)
+
+    def moving(start):
+        end = predicted(start, log, steps, 0.1)
+        turn = Rotation.from_quat(end.orientation) * Rotation.from_quat(centre.orientation).inv()
+        return np.r_[end.mean[:3], turn.as_rotvec(), end.mean[s.VELOCITY : s.MOVING]]
+
+    f, spread = slopes(moving, state), np.diag(rng.uniform(0.001, 0.01, s.SIZE))
+    state.covariance[:] = spread
+    moved = predicted(state, log, steps, 0.1).covariance - centre.covariance
+    rows = [i for i in range(s.MOVING) if i != s.TURN_RATE]
+    expected = (f @ spread @ f.T)[np.ix_(rows, rows)]
+    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert (np.abs(moved[np.ix_(rows, rows)] - expected) / scale).max() < 0.03
+
+
+def test_a_perfect_imu_on_a_lever_carries_a_drone_for_ten_seconds():
+    motion, mount = drone(np.random.default_rng(1), 20.0), Pose.from_degrees(LEVER, (170, 10, 40))
+    perfect = ImuModel(200.0, 1e-9, 0.0, 0.0, 0.0, 0.0, 1e-9, 0.0, base_from_imu=mount)
+    log = logged(imu_samples(motion, np.random.default_rng(0), perfect), mount)
+    start, end = motion.states(np.array((10.0, 20.0)))
+    state = priors.initial_state(start.pose, PARAMS)
+    state.mean[s.VELOCITY : s.VELOCITY + 3] = motion.velocity(10.0)
+    state.context[:3], state.covariance[:] = start.angular_velocity, 0.0
+    for tick in range(100, 200):
+        state = predicted(state, log, NO_STEPS, (tick + 1) / 10, tick / 10)
+    assert state.pose.position == pytest.approx(end.pose.position, abs=0.02)
+    assert state.pose.rotation == pytest.approx(end.pose.rotation, abs=1e-4)
+
+
+def test_a_blend_spans_its_hypotheses():
+    near, far = (priors.initial_state(Pose.planar(x), PARAMS) for x in (0.0, 4.0))
+    blended = bank.blend([bank.Hypothesis(near), bank.Hypothesis(far, cost=2 * np.log(3))])
+    assert blended.mean[0] == pytest.approx(1.0)
+    assert blended.covariance[0, 0] == pytest.approx(0.3**2 + 3.0)

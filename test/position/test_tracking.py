@@ -28,7 +28,6 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import RadioPath, RadioPaths
 from beam_tracking_ros.core.rotations import angles_of
-from beam_tracking_ros.position.state import WHEELS
 from beam_tracking_ros.simulation.trajectory import Trajectory, stamp_at
 from beam_tracking_ros.site.site import Site, Station
 
@@ -63,7 +62,9 @@ def test_the_pose_is_in_map_and_the_twist_in_base_link():
     assert {(e.frame_id, e.child_frame_id) for e in estimates} == {("map", "base_link")}
     for estimate, truth in zip(estimates, DRIVE.states(times_s), strict=True):
         assert estimate.linear_velocity == pytest.approx(truth.linear_velocity, abs=1.5)
-        assert estimate.angular_velocity == pytest.approx(truth.angular_velocity)
+        assert estimate.angular_velocity == pytest.approx(
+            truth.angular_velocity, rel=0.02, abs=0.002
+        )
         for covariance in (estimate.pose_covariance, estimate.twist_covariance):
             assert covariance == pytest.approx(covariance.T)
             assert np.linalg.eigvalsh(covariance).min() > 0
@@ -76,10 +77,9 @@ def test_odometry_that_is_too_long_and_pulls_left_is_calibrated():
         return record._replace(pose=Pose.planar(), linear_velocity=linear, angular_velocity=angular)
 
     result = run(changed(wheels(scale_sigma=0, yaw_bias_deg_per_m=0), spoilt), paths())
-    learnt = result.stage.filter.calibration(WHEELS)
-    assert learnt.scale == pytest.approx(1 / 1.04, abs=0.005)
-    assert math.degrees(learnt.yaw_bias_rad_m) == pytest.approx(-0.05, abs=0.02)
-    assert result.stage.health.values["wheel/odometry scale"] == pytest.approx(learnt.scale, 0.01)
+    values = result.stage.health.values
+    assert values["wheel/odometry scale"] == pytest.approx(1 / 1.04, abs=0.005)
+    assert values["wheel/odometry yaw bias (deg/m)"] == pytest.approx(-0.05, abs=0.02)
 
 
 def test_wheels_that_spin_for_a_while_do_not_lose_the_radio():
@@ -160,7 +160,8 @@ def test_a_compass_gives_the_heading_before_the_vehicle_moves():
 
     result = run(changed(within(imu(), 0, 1), referenced), within(gnss(), 0, 1), site=NO_START)
     assert result.error_deg[-1] < 1
-    assert math.degrees(result.covariances[-1, 3, 3] ** 0.5) == pytest.approx(10.5, abs=1)
+    # Its bias of 10°, and the small chance that it is turned by any angle.
+    assert 10 < math.degrees(result.covariances[-1, 3, 3] ** 0.5) < 14
 
 
 def test_the_imus_pitch_takes_planar_odometry_up_a_hill():

@@ -1,45 +1,53 @@
 """Turns one source's odometry records into steps, across restarts, gaps and missing fields."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core import rotations
-from ..core.health import Health
-from ..core.records import Odometry
-from ..core.types import NS_PER_S, Array, kernel
-from .params import OdometryNoise
-from .state import is_sound
+from ...core import rotations
+from ...core.health import Health
+from ...core.records import Odometry
+from ...core.types import NS_PER_S, Array, kernel
+from ..params import OdometryNoise
 
 # A step as the prediction reads it: the constant rates (forward, left, up, turn) that give it,
 # the variance that each gains in a second, and its duration, which is zero where there is none.
 RATE, DENSITY, DURATION_S, STEP_LENGTH = 0, 4, 8, 9
 
+# Nothing is known of the motion across a longer gap.
 GAP_S = 5.0
 
-_MIN_STEP_NS = 4_000_000
+_MIN_STEP_NS = 15_000_000  # Faster odometry is taken in longer steps, which loses nothing.
 _MAX_RATES = np.array((150.0, 150.0, 150.0, 20.0))
 _MAX_RATE_VARIANCES = (100.0, 100.0, 100.0, 1.0)
-_MAX_ACCELERATION = 10.0
-_JUMP_M = 1.5
-_CREEP_M_S = 0.1
-_SHARES = (1.0, 0.6, 1.0)
-_TURN_AS_M = 20.0
+# A pose has jumped if it is further from the expected one than 1 g could explain, and this much.
+_MAX_ACCELERATION, _JUMP_M = 10.0, 1.5
+_CREEP_M_S = 0.1  # Odometry that reads zero still errs as it would at this speed.
+_NOISE_SHARES = (1.0, 0.6, 1.0)  # Forward, left and up, as in CFEAR's errors on real drives.
+_TURN_AS_M = 20.0  # A turn of one radian adds as much heading error as this distance.
+_REVERSING_M_S = 3.0  # Vehicles do not reverse faster.
 
 
 class Step(NamedTuple):
-    """The motion from `since_ns` to the stamp of the record that gave it."""
+    """The motion from `since_ns` to the stamp of the record that gave it.
 
+    `as_read` has the rates before the parameters' corrections, then the speed between its two
+    positions, which owes nothing to its headings.
+    """
+
+    source: int
     since_ns: int
     values: Array
+    as_read: tuple[float, ...]
 
 
 class Odometer:
     """Differences the poses, or integrates the twist of a source whose pose never moves."""
 
-    def __init__(self, name: str, health: Health) -> None:
-        self.name = name
+    def __init__(self, source: int, name: str, health: Health) -> None:
+        self._source, self.name = source, name
         self._health = health
         self._last: Odometry | None = None
         self._rates: Array | None = None
@@ -56,17 +64,17 @@ class Odometer:
         """Whether that record's pose is real: it has moved, or so far nothing has."""
         if self._has_poses or self._last is None:
             return self._has_poses
-        return is_sound(self._last.pose) and (self._rates is None or not self._rates.any())
+        return self._last.pose.is_valid() and (self._rates is None or not self._rates.any())
 
     def step(self, record: Odometry, noise: OdometryNoise) -> Step | None:
-        """The step that ends at this record, if there is a sound one."""
+        """The step that ends at this record, if there is a valid one."""
         last = self._last
         if last is not None and record.stamp_ns - last.stamp_ns < _MIN_STEP_NS:
             if record.stamp_ns < last.stamp_ns:
                 self._health.count(f"{self.name} out of order")
             return None
         twist = twist_of(record)
-        posed = is_sound(record.pose)
+        posed = record.pose.is_valid()
         if not posed and (self._has_poses or twist is None):
             self._health.warn(f"{self.name} not finite", f"{self.name} is not finite; skipped")
             return None
@@ -89,13 +97,23 @@ class Odometer:
             )
             return None
         self._rates, self._interval_s = rates, duration_s
-        densities = _densities(rates, duration_s, record.twist_covariance, noise)
-        return Step(last.stamp_ns, np.array((*rates.tolist(), *densities, duration_s)))
+        speed = math.hypot(*rates[:2].tolist()) * arc_to_chord(rates[3] * duration_s)
+        if not abs(rates[3]) < _MAX_RATES[3]:  # The heading has jumped, and the position has not.
+            rates = np.array((speed, 0.0, 0.0, math.nan))
+        in_base = _in_base(rates, speed, twist, noise)
+        densities = _densities(in_base, duration_s, record.twist_covariance, noise)
+        since_ns = last.stamp_ns - round(noise.delay_s * NS_PER_S)
+        return Step(
+            self._source,
+            since_ns,
+            np.array((*in_base, *densities, duration_s)),
+            (*rates.tolist(), speed),
+        )
 
     def _has_jumped(
         self, last: Odometry, record: Odometry, rates: Array, twist: Array | None
     ) -> bool:
-        if not (np.abs(rates) < _MAX_RATES).all():
+        if not (np.abs(rates[:3]) < _MAX_RATES[:3]).all():
             return True
         duration_s = (record.stamp_ns - last.stamp_ns) / NS_PER_S
         was_m, is_m = math.hypot(*last.pose.position[:2]), math.hypot(*record.pose.position[:2])
@@ -107,8 +125,10 @@ class Odometer:
         reach_m = _JUMP_M + math.hypot(*self._rates[:2])
         if duration_s > 4 * self._interval_s and is_m < reach_m < was_m / 2:
             return True
-        expected = [self._rates] if twist is None else [self._rates, twist]
-        miss_m = duration_s * min(math.dist(rates[:3], other[:3]) for other in expected)
+        # Only lengths are compared, since a heading that is wrong is no jump.
+        speeds = [math.hypot(*other[:3]) for other in (self._rates, twist) if other is not None]
+        moved_m = math.dist(last.pose.position.tolist(), record.pose.position.tolist())
+        miss_m = min(abs(moved_m - speed * duration_s) for speed in speeds)
         return miss_m > _JUMP_M + _MAX_ACCELERATION * duration_s**2
 
 
@@ -118,16 +138,27 @@ def twist_of(record: Odometry) -> Array | None:
     return rates if (np.abs(rates) < _MAX_RATES).all() else None
 
 
+def _in_base(rates: Array, speed: float, twist: Array | None, noise: OdometryNoise) -> list[float]:
+    """The rates in the conventions of `base_link`. A turn that is not to be used is NaN."""
+    forward, left, up, turn = rates.tolist()
+    if not noise.use_heading:
+        speed *= noise.scale
+        is_reversing = twist is not None and twist[0] < 0.0 and speed < _REVERSING_M_S
+        return [-speed if is_reversing else speed, 0.0, 0.0, math.nan]
+    side = -1.0 if noise.mirrored else 1.0
+    level = complex(forward, side * left) * cmath.rect(noise.scale, math.radians(noise.yaw_deg))
+    return [level.real, level.imag, up * noise.scale, side * noise.turn_scale * turn]
+
+
 def _densities(
-    rates: Array, duration_s: float, covariance: Array | None, noise: OdometryNoise
+    rates: list[float], duration_s: float, covariance: Array | None, noise: OdometryNoise
 ) -> list[float]:
     """The variance gained a second: the record's where it gives one, else by the distance."""
-    speed = math.hypot(*rates[:3].tolist())
+    speed = math.hypot(*rates[:3])
     travel = speed + _CREEP_M_S
-    densities = [(share * noise.step_sigma_m) ** 2 * travel for share in _SHARES]
-    densities.append(
-        math.radians(noise.turn_sigma_deg) ** 2 * (travel + _TURN_AS_M * abs(rates[3]))
-    )
+    densities = [(share * noise.step_sigma_m) ** 2 * travel for share in _NOISE_SHARES]
+    turning = 0.0 if math.isnan(rates[3]) else abs(rates[3])
+    densities.append(math.radians(noise.turn_sigma_deg) ** 2 * (travel + _TURN_AS_M * turning))
     if covariance is not None:
         given = covariance.diagonal().tolist()
         # Planar sources mark the vertical as unknown, which says nothing of how the road climbs.

@@ -1,0 +1,155 @@
+"""Sees that the gate cannot lock a source out, and that the covariance covers a disagreement."""
+
+import math
+
+import numpy as np
+
+from ...core.health import Health
+from ...core.types import NS_PER_S
+from .. import state as s
+from ..bank import Bank, Change
+from ..sources.compass import Heading
+from ..sources.gnss import Fix
+from ..sources.odometry import OdometryStep
+from ..sources.radio import Sighting
+from ..sources.source import Source
+from ..start.localiser import Localiser
+from ..timeline import Event, Timeline
+from ..update import Measurement
+from .residuals import JOLT
+
+# How long a source must be refused before it disagrees: a jump of GNSS or a blocked path passes
+# within seconds, which dead reckoning can bridge. With none, or between it and the IMU, it cannot.
+_PATIENCE_S, _SHORT_PATIENCE_S = 4.0, 1.0
+_DOUBT_S = 5.0  # A disagreement is taken as over after this long without a sign of it.
+_PROBATION_S = 15.0  # After a move to GNSS, a turn should soon show if that was right.
+_STRAY_SIGMAS = 3.5
+_DOUBT_RAD = math.radians(15.0)
+# While paths are refused, the pose's variance gains this much a second, as if 50 m from them.
+_WIDENING_M2_S, _WIDENING_RAD_PER_M = 0.05, 0.02
+
+
+class Watch:
+    """`doubt` is what the published variances of the pose need, beyond the state's own."""
+
+    def __init__(self, timeline: Timeline, localiser: Localiser, health: Health) -> None:
+        self.sources: list[Source] = []
+        self.doubt = np.zeros(6)
+        self._timeline, self._localiser, self._health = timeline, localiser, health
+        self._doubt_until_ns = self._refused_ns = self._troubled_since_ns = -(2**62)
+
+    def check(self, source: Source, event: Event) -> None:
+        """Take the outcome of one of the source's measurements."""
+        fit, measurement, residuals = event.fit, event.action, source.residuals
+        if math.isnan(fit.squared) or not isinstance(measurement, Measurement):
+            return
+        is_outvoted = any(
+            other.is_absolute and other is not source and other.residuals.agrees(event.stamp_ns)
+            for other in self.sources
+        )
+        is_odometry = isinstance(measurement, OdometryStep)
+        can_coast = event.models[0].feels_heading and (is_outvoted or not is_odometry)
+        scatter = source.scatter(measurement, event.bank[0].state, fit)
+        residuals.add(event.stamp_ns, fit, scatter, _PATIENCE_S if can_coast else _SHORT_PATIENCE_S)
+        self._health.count(f"{source.name} {'used' if fit.used else 'outliers'}")
+        if event.stamp_ns > self._doubt_until_ns:
+            self.doubt[:] = 0.0
+        if not (fit.is_whole or isinstance(measurement, Sighting)):
+            if not self.is_troubled(event.stamp_ns):
+                self._troubled_since_ns = event.stamp_ns
+            self._refused_ns = event.stamp_ns
+        if isinstance(measurement, Fix) and not is_outvoted:
+            # The slow error has taken up more than the receiver admits to, and may be the filter's.
+            strayed = math.hypot(*event.bank[0].state.mean[s.GNSS_ERROR : s.GNSS_ERROR + 2])
+            if strayed > _STRAY_SIGMAS:
+                self._doubt(event, max(strayed * measurement.sigmas[0] / 2, self.doubt[0] ** 0.5))
+        if fit.used:
+            if residuals.refused_share == 0.0:
+                self._health.problems.pop(f"{source.name} disagrees", None)
+            return
+        is_contested = residuals.is_refused and not is_outvoted
+        if is_contested and isinstance(measurement, Fix | OdometryStep) and fit.squared < JOLT:
+            self._timeline.correct(event.stamp_ns, _loosening)
+        elif is_contested and isinstance(measurement, Fix):
+            self._doubt(event, math.hypot(*measurement.linearise(event.state).residual[:2]))
+        if residuals.disagrees:
+            self._resolve(source, event, is_outvoted)
+
+    def is_troubled(self, stamp_ns: int) -> bool:
+        """Whether a measurement has failed the gate in the last few seconds."""
+        return stamp_ns - self._refused_ns < _DOUBT_S * NS_PER_S
+
+    def withdraw_warnings(self) -> None:
+        for key in (
+            "relocated",
+            *(f"{item.name} disagrees" for item in self.sources),
+        ):
+            self._health.problems.pop(key, None)
+
+    def _resolve(self, source: Source, event: Event, is_outvoted: bool) -> None:
+        """The source gives way if another one confirms the state. Otherwise the state does."""
+        measurement, residuals, stamp_ns = event.action, source.residuals, event.stamp_ns
+        if isinstance(measurement, Heading):
+            self._timeline.correct(stamp_ns, measurement.turned)
+            residuals.clear()
+        elif is_outvoted:
+            self._warn(source, "another source confirms the pose, so it is refused until it agrees")
+            if isinstance(measurement, Sighting):
+                self._timeline.correct(stamp_ns, _widening(1.0, residuals.interval_s))
+        elif isinstance(measurement, OdometryStep):
+            self._warn(source, "nothing says which is right, so the covariance covers both")
+            self._doubt(event, math.sqrt(self.doubt[0]) + event.state.speed * _SHORT_PATIENCE_S)
+            self._localiser.restart_motion(stamp_ns)
+            residuals.clear()
+        elif self._relocate(source, event):
+            self._doubt_until_ns = stamp_ns + round(_PROBATION_S * NS_PER_S)
+            self._health.warn(
+                "relocated",
+                f"{source.name} kept disagreeing with the pose, which was moved to agree with it",
+            )
+            residuals.clear()
+        elif residuals.refused_share == 1.0:
+            self._warn(source, "the covariance grows until they agree")
+            self._timeline.correct(stamp_ns, _widening(4.0, residuals.interval_s))
+
+    def _relocate(self, source: Source, event: Event) -> bool:
+        if isinstance(event.action, Sighting):
+            since_ns = source.residuals.first_refused_ns
+            return self._localiser.move_to_paths(event, event.action, since_ns)
+        assert isinstance(event.action, Fix)
+        self._localiser.move_to_fix(event, event.action)
+        return True
+
+    def _warn(self, source: Source, outcome: str) -> None:
+        """Odometry waits as long as the others for this, so that the monitor may name the cause."""
+        waited_s = (self._refused_ns - self._troubled_since_ns) / NS_PER_S
+        if not source.is_absolute and waited_s < _PATIENCE_S:
+            return
+        other = "the pose" if source.is_absolute else "the other sensors' motion"
+        message = f"{source.name} keeps disagreeing with {other}; {outcome}"
+        self._health.warn(f"{source.name} disagrees", message)
+
+    def _doubt(self, event: Event, distance_m: float) -> None:
+        self.doubt[:2] = distance_m**2
+        self._doubt_until_ns = event.stamp_ns + round(_DOUBT_S * NS_PER_S)
+        self.doubt[s.YAW] = min(_DOUBT_RAD, distance_m * _WIDENING_RAD_PER_M) ** 2
+
+
+def _widening(factor_per_s: float, time_s: float) -> Change:
+    time_s, moving = min(time_s, 2.0), np.arange(s.TURN_RATE + 1)
+
+    def change(bank: Bank) -> Bank:
+        for covariance in (item.state.covariance for item in bank):
+            covariance[moving, moving] *= factor_per_s**time_s
+            covariance[moving[:3], moving[:3]] += _WIDENING_M2_S * time_s
+            covariance[s.YAW, s.YAW] += _WIDENING_M2_S * time_s * _WIDENING_RAD_PER_M**2
+        return bank
+
+    return change
+
+
+def _loosening(bank: Bank) -> Bank:
+    """Add the motion's own covariance to it, which leaves what was learnt of the sensors."""
+    for item in bank:
+        item.state.covariance[: s.TURN_RATE, : s.TURN_RATE] *= 2.0
+    return bank

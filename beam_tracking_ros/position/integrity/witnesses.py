@@ -1,0 +1,201 @@
+"""What each sensor alone says of the recent motion, in a form that lets any two be compared.
+
+Tracks hold readings as they came. Conventions are applied only when a `Motion` is made of them,
+so that the monitor can try others.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core import rotations
+from ...core.types import Array, ComplexArray, kernel
+from ..sources.imu import imu_axes
+from ..strapdown import ACCEL, GRAVITY, GYRO, TIME_S
+
+CELL_S, CELLS = 0.25, 80
+_SMOOTH = 4  # Cells in a second.
+_GAP_S = 1.6  # A track is not interpolated across a longer gap.
+
+# Rows of a motion. `TURN` is quick, and `CURVE` is the same rate smoothed as much as GNSS needs.
+# `VELOCITY` and `PUSH`, the acceleration, are forward + i left in `base_link`.
+TURN, CURVE, SPEED, VELOCITY, PUSH, QUANTITIES = 0, 1, 2, 3, 4, 5
+
+# How far a working sensor may be off, in rad/s, m/s and m/s²: a gyroscope's bias, odometry's noise,
+# a compass's corrections, and what hills and leaning add to a level accelerometer.
+_GYRO_RAD_S, _ODOMETRY_RAD_S, _COMPASS_RAD_S = 0.015, 0.02, 0.04
+_ODOMETRY_M_S, _ODOMETRY_M_S2, _ACCELEROMETER_M_S2 = 0.2, 0.2, 0.4
+_SIDESLIP_RAD_S = 0.03  # How fast a course may turn away from the heading.
+# A fix's scatter as a share of its stated sigma, and the least that jitter in its stamp leaves.
+_SCATTER_SHARE, _GNSS_M_S = 0.35, 0.1
+_UPRIGHT = 0.85  # The cosine of the greatest tilt at which the motion is taken as planar.
+_TILTING_RAD, _TILT_CELLS = math.radians(7.0), 12  # More than a car leans, within three seconds.
+
+Values = Mapping[str, Any]
+
+
+class Motion(NamedTuple):
+    """A row a quantity and a column a cell, with each value's sigma. NaN is not known."""
+
+    values: ComplexArray
+    sigmas: Array
+
+    @staticmethod
+    def of(rows: Mapping[int, tuple[Any, Any]]) -> "Motion":
+        motion = Motion(np.full((QUANTITIES, CELLS), np.nan, complex), np.ones((QUANTITIES, CELLS)))
+        for quantity, (values, sigmas) in rows.items():
+            motion.values[quantity], motion.sigmas[quantity] = values, sigmas
+        return motion
+
+
+class Track:
+    """Running sums of a sensor's rates, so that a difference gives their mean over any time."""
+
+    def __init__(self) -> None:
+        self._rows: deque[tuple[float, ...]] = deque()
+        self._table: Array | None = None
+
+    def __bool__(self) -> bool:
+        return len(self._rows) > 1
+
+    def add_level(self, time_s: float, *values: float) -> None:
+        """Add values that are sums already, such as a position."""
+        rows, self._table = self._rows, None
+        if not rows or time_s > rows[-1][0]:
+            rows.append((time_s, *values))
+        while rows[0][0] < time_s - CELLS * CELL_S - 2 * _GAP_S:
+            rows.popleft()
+
+    def add_change(self, time_s: float, *changes: float) -> None:
+        sums = self._rows[-1][1:] if self._rows else (0.0,) * len(changes)
+        self.add_level(
+            time_s, *(a + (b if b == b else 0.0) for a, b in zip(sums, changes, strict=True))
+        )
+
+    def rates(self, end_s: float, delay_s: float = 0.0) -> Array:
+        """A row for each sum: its mean rate in each cell up to `end_s`, by the IMU's clock."""
+        if self._table is None:
+            self._table = np.array(self._rows)
+        return _rates(self._table, end_s + delay_s)
+
+
+def imu_means(log: Array, end_s: float) -> Array:
+    """Rows of the three rates and the three forces, averaged in each cell."""
+    return _cell_means(log, end_s)
+
+
+def imu_motion(means: Array, stated: Array, values: Values) -> Motion:
+    """`stated` is the IMU's rotation by `/tf_static`."""
+    axes = imu_axes(stated, values["imu.rotation_rpy_deg"], values["imu.left_handed"])
+    rates = axes @ means[:3] * (values["imu.gyro_scale"] * (-1) ** values["imu.left_handed"])
+    forward, left, up = axes @ means[3:] * values["imu.accel_scale"]
+    rows = _turns(np.where(up < _UPRIGHT * GRAVITY, np.nan, rates[2]), _GYRO_RAD_S)
+    rows[PUSH] = smooth(smooth(smooth(forward + 1j * left))), _ACCELEROMETER_M_S2
+    # What tilts to accelerate, or is carried, does not follow its course as a car does.
+    tilt = np.nan_to_num(rates[0] + 1j * rates[1]).cumsum() * CELL_S
+    swing = np.abs(tilt - tilt[(np.arange(CELLS) - _TILT_CELLS).clip(min=0)])
+    is_tilting = (
+        np.convolve((swing > _TILTING_RAD) & (swing < 1.0), np.ones(_TILT_CELLS))[:CELLS] > 0
+    )
+    rows[PUSH][0][is_tilting] = rows[CURVE][0][is_tilting] = np.nan
+    return Motion.of(rows)
+
+
+def compass_motion(rates: Array, values: Values) -> Motion:
+    flips = ("compass.clockwise", "imu.left_handed", "imu.orientation_is_ned")
+    return Motion.of(_turns(rates[0] * (-1) ** sum(map(values.__getitem__, flips)), _COMPASS_RAD_S))
+
+
+def odometry_motion(rates: Array, group: str, values: Values) -> Motion:
+    """`rates` has rows of forward, left, turn and speed."""
+    scale, side = values[f"{group}.scale"], (-1) ** values[f"{group}.mirrored"]
+    if values[f"{group}.use_heading"]:
+        factor = scale * np.exp(1j * math.radians(values[f"{group}.yaw_deg"]))
+        velocity = (rates[0] + 1j * side * rates[1]) * factor
+        turn = rates[2] * side * values[f"{group}.turn_scale"]
+    else:
+        velocity, turn = rates[3] * scale + 0j, np.full(CELLS, np.nan)
+    rows = _turns(turn, _ODOMETRY_RAD_S)
+    velocity = smooth(smooth(velocity))
+    push = _slope(velocity) + 1j * smooth(velocity) * rows[CURVE][0]
+    rows |= {SPEED: (np.abs(velocity), _ODOMETRY_M_S), VELOCITY: (velocity, _ODOMETRY_M_S)}
+    return Motion.of({**rows, PUSH: (push, _ODOMETRY_M_S2)})
+
+
+def gnss_motion(rates: Array, sigma_m: float, is_mirrored: bool) -> Motion:
+    """The curve and the push are the vehicle's own only if it moves the way it faces."""
+    velocity = smooth(smooth(rates[0] + 1j * rates[1] * (-1) ** is_mirrored))
+    speed, sigma = np.abs(velocity), math.hypot(_SCATTER_SHARE * sigma_m, _GNSS_M_S)
+    course = np.where(speed > 4 * sigma, velocity, np.nan)
+    curve, gain = np.full(CELLS, np.nan), _slope(speed)
+    curve[_SMOOTH:] = np.angle(course[_SMOOTH:] * course[:-_SMOOTH].conj())
+    mean_speed = smooth(speed).clip(min=sigma)
+    push = gain + 1j * mean_speed * np.nan_to_num(curve)
+    curve_sigma = np.hypot(1.5 * sigma / mean_speed, _SIDESLIP_RAD_S)
+    return Motion.of(
+        {CURVE: (curve, curve_sigma), SPEED: (speed, sigma), PUSH: (push, 1.5 * sigma)}
+    )
+
+
+def vertical_turn(before: Array, after: Array) -> float:
+    """The turn about the third fixed axis between two orientations, for any mounting."""
+    x, y, z, w = rotations.product(after, (-before[0], -before[1], -before[2], before[3]))
+    return 2 * math.atan(z / w) if abs(w) > math.hypot(x, y, z) else math.nan
+
+
+def smooth(cells: Any) -> Any:
+    """The mean over the last second."""
+    out = np.full(CELLS, np.nan, cells.dtype)
+    out[_SMOOTH - 1 :] = (cells[:-3] + cells[1:-2] + cells[2:-1] + cells[3:]) / _SMOOTH
+    return out
+
+
+def _slope(cells: Any) -> Any:
+    out = np.full(CELLS, np.nan, cells.dtype)
+    out[_SMOOTH:] = cells[_SMOOTH:] - cells[:-_SMOOTH]
+    return out
+
+
+def _turns(turn: Array, sigma: float) -> dict[int, tuple[Any, Any]]:
+    quick = smooth(turn)
+    return {TURN: (quick, sigma), CURVE: (smooth(smooth(quick)), sigma)}
+
+
+@kernel
+def _rates(table: Array, end_s: float) -> Array:
+    edges, row = np.full((table.shape[1] - 1, CELLS + 1), np.nan), 0
+    for cell in range(CELLS + 1):
+        time_s = end_s - (CELLS - cell) * CELL_S
+        while row < len(table) - 2 and table[row + 1, 0] < time_s:
+            row += 1
+        span_s, into_s = table[row + 1, 0] - table[row, 0], time_s - table[row, 0]
+        if 0.0 <= into_s <= span_s < _GAP_S:
+            for i in range(len(edges)):
+                first = table[row, i + 1]
+                edges[i, cell] = first + (table[row + 1, i + 1] - first) * into_s / span_s
+    rates = np.empty((len(edges), CELLS))
+    for i in range(len(edges)):
+        for cell in range(CELLS):
+            rates[i, cell] = (edges[i, cell + 1] - edges[i, cell]) / CELL_S
+    return rates
+
+
+@kernel
+def _cell_means(log: Array, end_s: float) -> Array:
+    sums, counts = np.zeros((6, CELLS)), np.zeros(CELLS)
+    for row in range(len(log) - 1, -1, -1):
+        cell = CELLS - 1 - math.floor((end_s - log[row, TIME_S]) / CELL_S)
+        if cell < 0:
+            break
+        if cell < CELLS:
+            counts[cell] += 1
+            for i in range(3):
+                sums[i, cell] += log[row, GYRO + i]
+                sums[3 + i, cell] += log[row, ACCEL + i]
+    for i in range(6):
+        for cell in range(CELLS):
+            sums[i, cell] /= counts[cell]
+    return sums

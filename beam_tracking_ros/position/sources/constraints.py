@@ -1,0 +1,103 @@
+"""What the vehicle does not do: turn while at rest, slide sideways, or leave its place.
+
+Only the hypothesis that makes the last two claims is corrected by them, so the bank tests them.
+"""
+
+import math
+
+import numpy as np
+
+from ...core.types import Array, kernel
+from .. import state as s
+from ..bank import Constraint, Model, may_be_still
+from ..update import Fit, Linearised, Measurement
+
+# These hold for a constraint that is applied ten times a second.
+_SLIDE_M_S, _BOUNCE_M_S = 0.1, 0.15
+_HELD_M_S = 0.02
+# A constraint that fits earns its hypothesis this much each time, as any model would that
+# predicts the accelerometer's readings. One that fits badly costs what lies beyond the allowance.
+_REWARD, _ALLOWANCE = 0.2, 2.0
+# While headings compete, a second of moving backwards costs this much, and sideways half of it.
+_BACKWARDS_COST = 4.0
+_MOVING_M_S = 0.5
+_ONE_BLOCK = np.zeros(3)
+
+
+class NotTurning(Measurement):
+    """A steady gyroscope on a vehicle that stands still reads its own bias."""
+
+    is_relative = True
+
+    def __init__(self, rate: Array, variances: Array) -> None:
+        self._rate, self._variances = rate, variances
+
+    def linearise(self, state: s.State) -> Linearised:
+        residual = self._rate - state.mean[s.GYRO_BIAS : s.GYRO_BIAS + 3]
+        return Linearised(residual, np.eye(3, s.SIZE, s.GYRO_BIAS), self._variances, _ONE_BLOCK)
+
+
+class Held(Measurement):
+    """The velocity is zero."""
+
+    is_relative = True
+
+    def linearise(self, state: s.State) -> Linearised:
+        velocity, jacobian = s.body_velocity(state.mean, state.orientation)
+        return Linearised(-velocity, jacobian, np.full(3, _HELD_M_S**2), _ONE_BLOCK)
+
+
+class Rolling(Measurement):
+    """The fixed axle moves along the direction of travel."""
+
+    is_relative = True
+
+    def linearise(self, state: s.State) -> Linearised:
+        residual, jacobian = _rolling(state.mean, state.orientation, state.context)
+        return Linearised(residual, jacobian, np.square((_SLIDE_M_S, _BOUNCE_M_S)), _ONE_BLOCK[:2])
+
+
+class Constraints(Rolling):
+    """Each hypothesis's own constraint over `time_s`. `at_rest` is given if the IMU is steady."""
+
+    def __init__(self, time_s: float, at_rest: NotTurning | None, favours_forward: bool) -> None:
+        self._time_s, self._at_rest, self._favours_forward = time_s, at_rest, favours_forward
+
+    def correct(self, state: s.State, model: Model, gate_sigmas: float) -> Fit:
+        is_still = self._at_rest is not None and may_be_still(state)
+        if self._at_rest is not None and state.speed < 3 * state.speed_sigma + _HELD_M_S:
+            self._at_rest.correct(state, model, gate_sigmas)
+        if state.context[s.MOVED_BY] != s.BY_ACCELEROMETER:
+            return Fit()
+        cost, is_moving = 0.0, state.speed > _MOVING_M_S + 2 * state.speed_sigma
+        if model.constraint is Constraint.HELD:
+            cost = _cost(Held().correct(state, model, gate_sigmas), is_still)
+        elif model.constraint is Constraint.ROLLS:
+            cost = _cost(super().correct(state, model, gate_sigmas), is_moving)
+        if self._favours_forward and state.speed > _MOVING_M_S:
+            forward = s.body_velocity(state.mean, state.orientation)[0].item(0)
+            cost += _BACKWARDS_COST * self._time_s * (1 - forward / state.speed) / 2
+        return Fit(cost)
+
+
+def _cost(fit: Fit, is_telling: bool) -> float:
+    return min(max(fit.squared - _ALLOWANCE, 0.0), 10.0) - _REWARD * (is_telling and fit.used)
+
+
+@kernel
+def _rolling(mean: Array, orientation: Array, context: Array) -> tuple[Array, Array]:
+    velocity, slopes = s.body_velocity(mean, orientation)
+    forward, residual, jacobian = velocity[0], np.empty(2), np.zeros((2, s.SIZE))
+    # Sideways, the angle follows the cornering and the turn; upwards, the push and the pitching.
+    for row, angle, gradient, push, rate in (
+        (0, s.TRAVEL_YAW, s.SIDESLIP_GRADIENT, 1, context[s.ANGULAR_VELOCITY + 2]),
+        (1, s.TRAVEL_PITCH, s.PITCH_GRADIENT, 0, -context[s.ANGULAR_VELOCITY + 1]),
+    ):
+        pushed = context[s.ACCELERATION + push]
+        slope = math.tan(mean[angle] + pushed * mean[gradient])
+        residual[row] = slope * forward + rate * mean[s.AXLE_OFFSET] * (1 - row) - velocity[1 + row]
+        for j in range(s.TURN_RATE):
+            jacobian[row, j] = slopes[1 + row, j] - slope * slopes[0, j]
+        jacobian[row, angle], jacobian[row, gradient] = -forward, -forward * pushed
+        jacobian[row, s.AXLE_OFFSET] = -rate * (1 - row)
+    return residual, jacobian

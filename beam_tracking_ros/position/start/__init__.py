@@ -1,0 +1,1 @@
+"""Finds the pose at the start, and again when it has been lost."""
