@@ -14,6 +14,7 @@ from ..antenna.panels import Panels
 from ..params import SteeringParams
 from .belief import PathBelief
 from .forecast import Forecast, Path
+from .geometry import WALL_TURN_RAD
 from .measurement import GLINT_IN_WIDTHS, WIDEST_LOBE_RAD, Evidence
 from .routes import Kind
 
@@ -26,6 +27,7 @@ _STEEPEST_AZIMUTH_ONLY_RAD = math.radians(40)
 # The share of an amplitude that the fit leaves unexplained: at first, and at least. It is learnt.
 _FIRST_MISFIT, _LEAST_MISFIT, _MISFIT_GAIN = 0.1, 0.03, 0.05
 _GATE_SIGMAS = 4.0
+_STRONGEST_REFLECTION_DB = 3.0
 
 
 class _Reading(NamedTuple):
@@ -75,6 +77,8 @@ class Bearings:
             if (len(evidence.beams) < 4 and not gathers) or self.age_ns(path, stamp_ns) < PERIOD_NS:
                 continue
             row, panel = evidence.row, evidence.panel
+            if path.kind is not Kind.DIRECT and now.visibility[row] < 0.9:
+                continue
             heard = zip(evidence.beams.tolist(), evidence.powers.tolist(), strict=True)
             powers = {beam: power for beam, power in heard if power >= 0}
             angles = self._panels.to_panel(panel, now.view.units[row])
@@ -113,18 +117,23 @@ class Bearings:
         )
         angles, unknown = (azimuth, elevation if has_elevation else math.nan), (math.nan,) * 2
         ends = (*angles, *unknown) if self._params.at_station else (*unknown, *angles)
-        sigma = math.sqrt(variance + panel_variance)
+        sigma = math.sqrt(variance + panel_variance + len(path.route.walls) * WALL_TURN_RAD**2)
         anchor, anchor_sigma_m = self._anchor(path)
         row = path.station, math.nan, *ends, math.nan, sigma, *anchor.tolist(), anchor_sigma_m
         return [RadioPath._make(row)]
 
     def is_usable(self, path: Path, stamp_ns: int) -> bool:
-        """An anchor says where a path arrives from, but not where it leaves a station."""
-        is_anchored = path.kind is Kind.DIRECT or not (
-            path.kind is Kind.FOUND or self._params.at_station
-        )
-        return (
-            is_anchored and path.is_confirmed and not self._belief.integrity.is_acquiring(stamp_ns)
+        """An anchor says where a reflection arrives from, but not where it leaves a station.
+
+        One that is stronger than a wall could make it is of something else.
+        """
+        integrity = self._belief.integrity
+        if not path.is_confirmed or path.kind is Kind.FOUND or integrity.is_acquiring(stamp_ns):
+            return False
+        return path.kind is Kind.DIRECT or (
+            not self._params.at_station
+            and path.level_db < _STRONGEST_REFLECTION_DB
+            and integrity.knows_reflections(stamp_ns)
         )
 
     def _fit(self, aim: Aim, readings: dict[int, _Reading]) -> Bearing:

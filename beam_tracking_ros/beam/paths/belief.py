@@ -192,7 +192,7 @@ class PathBelief:
         if path.is_confirmed and path.kind is Kind.DIRECT:
             self.budget.learn(row, panel, now.view, evidence.level_db, elapsed_s)
         if path.is_confirmed and path.kind is not Kind.FOUND:
-            self.integrity.confirm(stamp_ns)
+            self.integrity.confirm(stamp_ns, path.kind)
         return True
 
     def _discover(self, stamp_ns: int, report: Report, station: int) -> None:
@@ -227,7 +227,7 @@ class PathBelief:
         self._forget_levels(now, but=row)
         self._inherit(now, direct, row)
         self._keep([n for n, path in enumerate(self.paths) if path.kind is not Kind.FOUND])
-        self.integrity.confirm(stamp_ns)
+        self.integrity.confirm(stamp_ns, Kind.DIRECT)
         self._health.count("realignments")
 
     def _inherit(self, now: Forecast, row: int, other: int) -> None:

@@ -31,6 +31,9 @@ _MOST_POSE_VARIANCES = np.repeat((1000.0, math.pi), 3) ** 2
 _SLIP_VARIANCES = np.array((3.0, 3.0, 0.0, 0.0, 0.0, math.radians(5))) ** 2
 # How much of the stated sigmas is one panel's own, and one wall's own. The rest is shared.
 _PANEL_SHARE, _WALL_SHARE = 0.3, 0.3
+# A real wall is not the map's plane, and may not be the wall that reflects. Each turns a path by
+# this.
+WALL_TURN_RAD = math.radians(1.0)
 # Mounts creep with load and temperature, in rad²/s.
 _MOUNT_CREEP = math.radians(0.01) ** 2
 # How fast an anchor wanders, in m²/s by kind. A found path may come round an edge, not off a plane.
@@ -88,7 +91,8 @@ class Geometry:
             mean, covariance = self._surveyed.get(route.station, prior)
         elif covariance is None:  # An image moves twice as far as its wall.
             sigma_m = 2 * _WALL_SHARE * self._params.map_sigma_m
-            covariance = len(route.walls) * sigma_m**2 * np.diag((1.0, 1.0, 0.1))
+            turned_m = WALL_TURN_RAD * math.dist(route.anchor, self.antenna_at(self._stamp_ns))
+            covariance = len(route.walls) * (sigma_m**2 + turned_m**2) * np.diag((1.0, 1.0, 0.1))
         if route.kind is Kind.FOUND:  # Its anchor is as believed, with no corrections to come.
             errors, station = self._errors.mean, self._station_blocks[route.station]
             shift = errors[lines.MAP : lines.MAP + 3]

@@ -30,17 +30,23 @@ _FADE_ACCEPTANCE = 1.0
 
 
 class Integrity:
-    """Keeps the time since a direct path was last heard where the pose put it."""
+    """Keeps the time since a direct or mapped path was last heard where the pose put it."""
 
     def __init__(self, poses: PoseHistory, peak_gain: float) -> None:
         self._poses, self._peak_gain = poses, peak_gain
         self._first_ns: int | None = None
-        self._confirmed_ns = self._faded_ns = -math.inf
+        self._confirmed_ns = self._direct_ns = self._faded_ns = -math.inf
         self._excess: tuple[int, float] | None = None
 
-    def confirm(self, stamp_ns: int) -> None:
+    def confirm(self, stamp_ns: int, kind: Kind) -> None:
         if not self.is_acquiring(stamp_ns):
             self._confirmed_ns = max(stamp_ns, self._confirmed_ns)
+            self._direct_ns = self._confirmed_ns if kind is Kind.DIRECT else self._direct_ns
+
+    def knows_reflections(self, stamp_ns: int) -> bool:
+        """A street has so many reflections that some wall fits one under almost any pose. They can
+        be told apart only while a direct path has lately fixed the pose."""
+        return stamp_ns - self._direct_ns < _TRUSTED_S * NS_PER_S
 
     def is_acquiring(self, stamp_ns: int) -> bool:
         return self._first_ns is None or stamp_ns - self._first_ns < _ACQUISITION_S * NS_PER_S
