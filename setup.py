@@ -50,7 +50,7 @@ setup(
         "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",
         "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
         "pygeomag>=1.1",
-        "pymap3d>=3",
+        "pymap3d>=3.0.1",  # 3.0.0 makes every floating-point warning of NumPy an error.
         "pyyaml>=6.0.1",
         "rich>=13",
         "rosbags>=0.11.9,<0.12",
