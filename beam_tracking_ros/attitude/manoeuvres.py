@@ -17,12 +17,13 @@ class Manoeuvres:
     `latest` holds those six accelerations themselves.
     """
 
-    def __init__(self, memory_s: float) -> None:
+    def __init__(self, memory_s: float, settling_s: float = 0.0) -> None:
+        """The filters start from the mean over `settling_s`, or else from the first step."""
         self.moments = np.zeros((6, 6))
         self.latest = np.zeros(6)
         self.span_s = 0.0  # How much time the means cover.
-        self._memory_s = memory_s
-        self._smoothed = self._baseline = np.empty(0)
+        self._memory_s, self._settling_s = memory_s, settling_s
+        self._smoothed, self._baseline, self._unbroken_s = np.zeros(6), np.zeros(6), 0.0
 
     @property
     def independent_samples(self) -> float:
@@ -30,15 +31,17 @@ class Manoeuvres:
 
     def interrupt(self) -> None:
         """Say that the next accelerations do not follow on from the last."""
-        self._smoothed = np.empty(0)
+        self._unbroken_s = 0.0
 
     def add(self, felt: Array, seen: Array, step_s: float) -> None:
         """Take mean accelerations over one step. `felt` is in the inertial frame, with gravity."""
         both = np.concatenate([felt, seen])
-        if not len(self._smoothed):
-            self._smoothed, self._baseline = both, both.copy()
-        self._smoothed += (1 - math.exp(-step_s / _SMOOTHING_S)) * (both - self._smoothed)
-        self._baseline += (1 - math.exp(-step_s / BASELINE_S)) * (self._smoothed - self._baseline)
+        self._unbroken_s += step_s
+        smoothing, following = (1 - math.exp(-step_s / each) for each in (_SMOOTHING_S, BASELINE_S))
+        if self._unbroken_s <= step_s + self._settling_s:
+            smoothing, following = step_s / self._unbroken_s, 1.0
+        self._smoothed += smoothing * (both - self._smoothed)
+        self._baseline += following * (self._smoothed - self._baseline)
         passed = self.latest = self._smoothed - self._baseline
         self.span_s = self.span_s * math.exp(-step_s / self._memory_s) + step_s
         self.moments += step_s / self.span_s * (np.outer(passed, passed) - self.moments)

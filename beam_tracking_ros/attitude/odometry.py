@@ -7,6 +7,7 @@ from .manoeuvres import BASELINE_S, Manoeuvres
 from .state import GRAVITY
 
 _MEMORY_S = 10.0  # A few manoeuvres, so that it is taken back soon after it recovers.
+_SETTLING_S = 1.2  # One noisy first step would look like a mismatch for several seconds.
 # Both limits must be passed to set it aside, and half of either to take it back.
 _MISMATCH = 0.5  # m/s² RMS: twice what the noise of wheels or a radar causes.
 _MISMATCH_SHARE = 0.5  # Of the IMU's own RMS, as from a mounting that is 30° off.
@@ -18,7 +19,7 @@ class OdometryCheck:
 
     def __init__(self) -> None:
         self.agrees = True
-        self._manoeuvres = Manoeuvres(_MEMORY_S)
+        self._manoeuvres = Manoeuvres(_MEMORY_S, _SETTLING_S)
         self._last: tuple[float, Array, Array] | None = None
 
     def interrupt(self) -> None:
