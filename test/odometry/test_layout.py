@@ -8,6 +8,7 @@ from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.records import PolarImage
 from beam_tracking_ros.odometry.params import SensorParams
 from beam_tracking_ros.odometry.spinning.layout import interpret
+from beam_tracking_ros.recordings.scan_folder import read_scan
 
 YEAR_NS = {year: (year - 1970) * 31_557_600 * 10**9 + 10**16 for year in (2019, 2021, 2024)}
 YEAR_NS[2019] = scenes.START_NS
@@ -96,6 +97,13 @@ def test_zeroed_metadata_gives_even_azimuths_and_keeps_the_header_stamp(image):
     scan = layout(image._replace(stamp_ns=5))
     assert (scan.stamp_ns, scan.first_bin) == (5, 11)
     np.testing.assert_allclose(np.diff(scan.azimuths), -2 * np.pi / 400)
+
+
+@pytest.mark.parametrize("name", ["oxford", "mulran", "boreas"])
+def test_a_real_scan_that_has_lost_its_metadata_keeps_its_azimuths(data, name):
+    pixels = read_scan(min((data / "radar" / name).rglob("*.png")))
+    whole, stripped = (layout(PolarImage(0, part)) for part in (pixels, pixels[:, 11:]))
+    np.testing.assert_allclose(stripped.azimuths, whole.azimuths, atol=1e-9)
 
 
 def test_a_rotated_image_keeps_its_metadata(image):

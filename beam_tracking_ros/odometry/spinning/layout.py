@@ -78,7 +78,7 @@ def interpret(image: PolarImage, sensor: SensorParams, interval_s: float) -> Pol
     first_bin = METADATA_BYTES if has_metadata else 0
     span = sweep_span_ns(pixels) if has_metadata else None
     if turns is None or not has_metadata:
-        turns = (np.arange(rows) + 0.5) / rows
+        turns = (np.arange(rows) + models.azimuth_phase(width - first_bin)) / rows
     if span:
         interval_s = (span[1] - span[0]) / NS_PER_S * rows / (rows - 1)
     sweep_s = sensor.sweep_s or interval_s

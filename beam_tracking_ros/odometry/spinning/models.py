@@ -61,3 +61,11 @@ def dataset_named(name: str, bins: int, stamp_ns: int) -> Model | None:
 def guessed_resolution_m(bins: int) -> float:
     """The length of a bin on a known radar with as many; 0 if there is none."""
     return next((model.resolution_m for model in _MODELS if model.bins == bins), 0.0)
+
+
+def azimuth_phase(bins: int) -> float:
+    """Where a row's azimuth lies within its step, for scans that have lost the encoder's angles.
+
+    Of a step's 14 counts, Oxford's type of radar reads at 13, and those of MulRan and Boreas at 7.
+    """
+    return 13 / 14 if bins == _MODELS[0].bins else 0.5
