@@ -6,19 +6,6 @@ from ..core.types import Array, kernel
 
 
 @kernel
-def product(left: Array, right: Array) -> Array:
-    """The matrix product. It is fastest where `left` is mostly zero, as a Jacobian is."""
-    result = np.zeros((left.shape[0], right.shape[1]))
-    for a in range(left.shape[0]):
-        for c in range(left.shape[1]):
-            factor = left[a, c]
-            if factor != 0.0:
-                for b in range(right.shape[1]):
-                    result[a, b] += factor * right[c, b]
-    return result
-
-
-@kernel
 def transposed(matrix: Array) -> Array:
     """A contiguous copy, so that `product` is compiled for one layout only."""
     result = np.empty((matrix.shape[1], matrix.shape[0]))
