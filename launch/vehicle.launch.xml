@@ -7,7 +7,7 @@
   <arg name="frame_prefix" default="$(eval '&quot;$(var namespace)/&quot;.lstrip(&quot;/&quot;)')"
        description="Put before odom and base_link; the namespace by default."/>
   <arg name="use_sim_time" default="" description="Follow /clock, as under ros2 bag play; false unless the parameter file says so."/>
-  <arg name="composed" default="false" description="Run the four nodes in one process, for less delay and load."/>
+  <arg name="composed" default="false" description="Run the four nodes in one process, for less load and memory."/>
   <arg name="rviz" default="false" description="Start RViz."/>
 
   <arg name="attitude" default="true" description="Run the attitude node."/>

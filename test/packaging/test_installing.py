@@ -54,7 +54,8 @@ def test_a_wheel_and_a_git_url_give_the_same_files_and_run_outside_the_checkout(
         cache.touch()
     (tmp_path / "file").touch()
     said = run_installed(tmp_path / "wheel", bag, HOME=str(tmp_path / "file/home"))
-    assert len(said.splitlines()) == 1 and "set NUMBA_CACHE_DIR" in said
+    (warning,) = (line for line in said.splitlines() if not line.startswith("Compiling"))
+    assert "set NUMBA_CACHE_DIR" in warning
 
 
 def run_installed(installed, bag, **variables):
