@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 
 import numpy as np
-import pytest
+from support.bags import imu_entries
 from support.live import parameters, probing
 
 from beam_tracking_ros.core import topics
@@ -65,8 +65,9 @@ def test_a_record_is_serialised_only_while_something_off_the_bus_listens():
         assert taken == [unserialisable]
         probe.listen(topics.IMU)
         probe.until(lambda: outlets.is_heard(topics.IMU))
-        with pytest.raises(AttributeError):
-            outlets.publish(topics.IMU, unserialisable)
+        outlets.publish(topics.IMU, sample := imu_entries(1)[0].record)
+        probe.until(lambda: probe.heard[topics.IMU])
+        assert taken[1] is sample and probe.heard[topics.IMU][0].stamp_ns == sample.stamp_ns
 
 
 def test_an_unknown_node_is_refused():
