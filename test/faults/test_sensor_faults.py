@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from support import radar_scenes as scenes
 from support.bags import T0, changed, imu_entries, mag_entries, wheel_entries
+from support.drives import drive
+from support.slips import SLIPS
 
 from beam_tracking_ros.core import rotations, topics
 from beam_tracking_ros.core.pose import Pose
@@ -103,3 +105,10 @@ def test_dropped_scans_are_counted_and_bridged_on_real_time_steps(play):
 def test_the_layout_of_a_scan_is_detected(play, change):
     pose = play(scans(range(5), change)).heard[RADAR_ODOMETRY][-1].pose
     assert pose.position == pytest.approx([6.0, 0, 0], abs=0.3)
+
+
+def test_a_spoilt_input_is_named_within_ten_seconds_of_driving(play):
+    turned = SLIPS["IMU turned"][0](drive(seed=1, duration_s=8.0))
+    result = play([entry for stream in turned.streams.values() for entry in stream])
+    assert "the IMU is turned by 90° from its stated mounting" in result.said
+    assert "imu.rotation_rpy_deg" in result.statuses["position_ekf"].summary

@@ -11,6 +11,8 @@ from beam_tracking_ros.core.types import NS_PER_S
 from beam_tracking_ros.evaluation.studies.position import husky
 from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.plan import make_plan
+from beam_tracking_ros.position.filter import PositionFilter
+from beam_tracking_ros.position.params import PositionParams
 from beam_tracking_ros.recordings.opening import open_recording
 
 
@@ -138,3 +140,13 @@ def test_real_odometry_with_a_false_heading_gives_one_warning(data):
     assert np.percentile(gaps_m, 95) < 3
     assert np.percentile(result.off_course_deg(3.0), 95) < 5
     assert ["heading that disagrees" in text for text in result.problems.values()] == [True]
+
+
+def test_an_ins_that_gives_only_its_orientation_turns_the_pose(data):
+    entries = list(open_recording(data / "field/novatel_ins2.bag").read())
+    position = PositionFilter(PositionParams())
+    last = [position.add_imu(entry.record) for entry in entries][-1]
+    turn = (
+        Rotation.from_quat(last.pose.orientation) * Rotation.from_quat(entries[-1].record[3]).inv()
+    )
+    assert np.degrees(turn.magnitude()) < 0.5
