@@ -62,8 +62,8 @@ _AS_STATED = Model("odometry as stated", 0.0, 10.0, in_body=True)
 _PRECISE = Model("precise odometry", 0.0, 14.0, wander=0.1, in_body=True)
 _SLIPPING = Model("slipping odometry", 8.0, 8.0, wander=2.0, slip=0.12, in_body=True)
 _MANOEUVRING = Model("manoeuvring", 0.0, 6.0)
-_CRUISING = Model("cruising", 0.0, 5.0, agility=0.25)
-_STEADY = Model("steady", 0.0, 6.0, agility=0.008)
+_CRUISING = Model("cruising", 0.0, 5.0, agility=0.35)
+_STEADY = Model("steady", 0.0, 6.0, agility=0.007)
 _SWERVING = Model("swerving", 6.0, 10.0, agility=4.0)
 
 

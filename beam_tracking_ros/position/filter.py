@@ -52,7 +52,7 @@ class PositionFilter:
         self.params = params
         self.site = site or Site()
         self.health = health or Health()
-        self._base_from_imu: Pose | None = None
+        self._base_from_imu: Pose | None = Pose.from_degrees(params.imu.xyz, (0.0, 0.0, 0.0))
         self._frames = "", ""
         self._checked_ns = self._given_ns = self._imu_ns = self._ticked_ns = _NEVER
         self.reset()
@@ -69,14 +69,17 @@ class PositionFilter:
             return measurement
         estimator.prepare(stamp_ns, measurement)
 
+        # Predict.
         predicted = timeline.predict(stamp_ns, measurement.step)
 
+        # Correct. While the pose is lost, the localiser searches with the measurement instead.
         is_admitted = estimator.localiser.admits(stamp_ns, measurement, predicted)
         if measurement.preparation is not None:
             timeline.correct(stamp_ns, measurement.preparation)
         event = timeline.correct(stamp_ns, measurement if is_admitted else None)
         estimator.keep(event, measurement, record)
 
+        # Watch this source. `_watch` compares it with the others.
         estimator.watch.check(source, event)
         return measurement
 

@@ -11,7 +11,7 @@ from ..core.types import NS_PER_S
 from ..site.site import Site, Station
 from .filter import PositionFilter
 from .params import PositionParams
-from .state import RADAR
+from .state import RADAR, SIZE, body_velocity
 
 
 def warm_up(params: PositionParams, site: Site) -> None:
@@ -19,12 +19,14 @@ def warm_up(params: PositionParams, site: Site) -> None:
     stations = site.stations or (Station("spare", Pose.planar()),)
     spare = PositionFilter(params, replace(site, stations=stations, start=None))
     still, here, covariance = np.zeros(3), Pose.planar(), np.eye(3) / 100
-    for count in range(20):
+    for count in range(24):
         stamp_ns, up = count * NS_PER_S // 10, np.array((0.0, 0.0, 9.8 + count / 1000))
         spare.add_imu(ImuSample(stamp_ns, up / 1e4, up, here.orientation, covariance))
-        spare.add_gnss(GnssFix(stamp_ns, 1.0, 1.0, 0.0)) if count > 2 else None
         if count < 3:
             spare.add_paths(RadioPaths(stamp_ns, (RadioPath(0, 12.3, 0.4, 0.0),)))
-        elif count > 15:
+        else:
+            spare.add_gnss(GnssFix(stamp_ns, 1.0 + count * 1e-9, 1.0, 0.0))
+        if count > 15:
             spare.add_radar_odometry(Odometry(stamp_ns, here, still, still))
     spare.map_from_odom(RADAR)
+    body_velocity(np.zeros(SIZE), here.orientation)  # The constraints need it once at rest.

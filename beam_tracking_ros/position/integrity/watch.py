@@ -23,8 +23,8 @@ from .residuals import JOLT
 _PATIENCE_S, _SHORT_PATIENCE_S = 4.0, 1.0
 _DOUBT_S = 5.0  # A disagreement is taken as over after this long without a sign of it.
 _PROBATION_S = 15.0  # After a move to GNSS, a turn should soon show if that was right.
-_STRAY_SIGMAS = 3.5
-_DOUBT_RAD = math.radians(15.0)
+_STRAY_SIGMAS = 3.5  # An honest receiver's slow error is beyond this 0.2 % of the time.
+_DOUBT_RAD = math.radians(15.0)  # Enough to take any beam out of `tracking`.
 # While paths are refused, the pose's variance gains this much a second, as if 50 m from them.
 _WIDENING_M2_S, _WIDENING_RAD_PER_M = 0.05, 0.02
 
@@ -52,39 +52,39 @@ class Watch:
         scatter = source.scatter(measurement, event.bank[0].state, fit)
         residuals.add(event.stamp_ns, fit, scatter, _PATIENCE_S if can_coast else _SHORT_PATIENCE_S)
         self._health.count(f"{source.name} {'used' if fit.used else 'outliers'}")
-        if event.stamp_ns > self._doubt_until_ns:
-            self.doubt[:] = 0.0
         if not (fit.is_whole or isinstance(measurement, Sighting)):
             if not self.is_troubled(event.stamp_ns):
                 self._troubled_since_ns = event.stamp_ns
             self._refused_ns = event.stamp_ns
-        if isinstance(measurement, Fix) and not is_outvoted:
-            # The slow error has taken up more than the receiver admits to, and may be the filter's.
-            strayed = math.hypot(*event.bank[0].state.mean[s.GNSS_ERROR : s.GNSS_ERROR + 2])
-            if strayed > _STRAY_SIGMAS:
-                self._doubt(event, max(strayed * measurement.sigmas[0] / 2, self.doubt[0] ** 0.5))
-        if fit.used:
-            if residuals.refused_share == 0.0:
-                self._health.problems.pop(f"{source.name} disagrees", None)
-            return
-        is_contested = residuals.is_refused and not is_outvoted
-        if is_contested and isinstance(measurement, Fix | OdometryStep) and fit.squared < JOLT:
-            self._timeline.correct(event.stamp_ns, _loosening)
-        elif is_contested and isinstance(measurement, Fix):
-            self._doubt(event, math.hypot(*measurement.linearise(event.state).residual[:2]))
+        if event.stamp_ns > self._doubt_until_ns:
+            self.doubt[:] = 0.0
+        if not is_outvoted:
+            self._cover(source, event)
         if residuals.disagrees:
             self._resolve(source, event, is_outvoted)
+        elif fit.used and residuals.refused_share == 0.0:
+            self._health.problems.pop(f"{source.name} disagrees", None)
 
     def is_troubled(self, stamp_ns: int) -> bool:
         """Whether a measurement has failed the gate in the last few seconds."""
         return stamp_ns - self._refused_ns < _DOUBT_S * NS_PER_S
 
     def withdraw_warnings(self) -> None:
-        for key in (
-            "relocated",
-            *(f"{item.name} disagrees" for item in self.sources),
-        ):
+        for key in ["relocated"] + [f"{source.name} disagrees" for source in self.sources]:
             self._health.problems.pop(key, None)
+
+    def _cover(self, source: Source, event: Event) -> None:
+        """Nothing else confirms the state, so the covariance must allow for this source's word."""
+        measurement, is_refused = event.action, source.residuals.is_refused
+        if is_refused and isinstance(measurement, Fix | OdometryStep) and event.fit.squared < JOLT:
+            self._timeline.correct(event.stamp_ns, _loosening)
+        elif is_refused and isinstance(measurement, Fix):
+            self._doubt(event, math.hypot(*measurement.linearise(event.state).residual[:2]))
+        elif isinstance(measurement, Fix):
+            # A slow error that is far more than the receiver admits to may be the filter's own.
+            strayed = math.hypot(*event.bank[0].state.mean[s.GNSS_ERROR : s.GNSS_ERROR + 2])
+            if strayed > _STRAY_SIGMAS:
+                self._doubt(event, max(strayed * measurement.sigmas[0] / 2, self.doubt[0] ** 0.5))
 
     def _resolve(self, source: Source, event: Event, is_outvoted: bool) -> None:
         """The source gives way if another one confirms the state. Otherwise the state does."""
