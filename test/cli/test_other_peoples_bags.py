@@ -15,7 +15,7 @@ from beam_tracking_ros.recordings.recording import Entry
 @pytest.mark.parametrize(
     ("bag", "outputs", "problems"),
     [
-        ("husky.bag", {"attitude": 11_000, "pose": 11_000}, ["'gps'", "upright"]),
+        ("husky.bag", {"attitude": 11_000, "pose": 11_000}, ["'gps'", "on its side"]),
         ("phidgets_imu_upside_down.bag", {"attitude": 13_000}, ["magnetic field"]),
         ("auv_mcap", {"attitude": 150, "pose": 100}, ["zero stamps", "gyro_unit", "GNSS"]),
     ],

@@ -84,7 +84,7 @@ class Watch:
             # A slow error that is far more than the receiver admits to may be the filter's own.
             strayed = math.hypot(*event.bank[0].state.mean[s.GNSS_ERROR : s.GNSS_ERROR + 2])
             if strayed > _STRAY_SIGMAS:
-                self._doubt(event, max(strayed * measurement.sigmas[0] / 2, self.doubt[0] ** 0.5))
+                self._doubt(event, strayed * measurement.sigmas[0] / 2)
 
     def _resolve(self, source: Source, event: Event, is_outvoted: bool) -> None:
         """The source gives way if another one confirms the state. Otherwise the state does."""
@@ -102,7 +102,6 @@ class Watch:
             self._localiser.restart_motion(stamp_ns)
             residuals.clear()
         elif self._relocate(source, event):
-            self._doubt_until_ns = stamp_ns + round(_PROBATION_S * NS_PER_S)
             self._health.warn(
                 "relocated",
                 f"{source.name} kept disagreeing with the pose, which was moved to agree with it",
@@ -117,6 +116,8 @@ class Watch:
             since_ns = source.residuals.first_refused_ns
             return self._localiser.move_to_paths(event, event.action, since_ns)
         assert isinstance(event.action, Fix)
+        self._doubt(event, math.hypot(*event.action.linearise(event.state).residual[:2]))
+        self._doubt_until_ns = event.stamp_ns + round(_PROBATION_S * NS_PER_S)
         self._localiser.move_to_fix(event, event.action)
         return True
 
@@ -130,9 +131,13 @@ class Watch:
         self._health.warn(f"{source.name} disagrees", message)
 
     def _doubt(self, event: Event, distance_m: float) -> None:
-        self.doubt[:2] = distance_m**2
-        self._doubt_until_ns = event.stamp_ns + round(_DOUBT_S * NS_PER_S)
-        self.doubt[s.YAW] = min(_DOUBT_RAD, distance_m * _WIDENING_RAD_PER_M) ** 2
+        """For a few seconds, allow for this error of position and a heading error to match."""
+        angle_rad = min(_DOUBT_RAD, distance_m * _WIDENING_RAD_PER_M)
+        np.maximum(
+            self.doubt, np.square((distance_m, distance_m, 0, 0, 0, angle_rad)), out=self.doubt
+        )
+        until_ns = event.stamp_ns + round(_DOUBT_S * NS_PER_S)
+        self._doubt_until_ns = max(self._doubt_until_ns, until_ns)
 
 
 def _widening(factor_per_s: float, time_s: float) -> Change:
