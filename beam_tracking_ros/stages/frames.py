@@ -31,7 +31,13 @@ class StaticFrames:
 
     def add(self, record: Transforms) -> None:
         for edge in record.transforms:
-            if len(self._parents) < _MAX_FRAMES:
+            if not edge.pose.is_valid():
+                self._health.warn(
+                    "invalid transform",
+                    f"/tf_static's transform to {edge.child_frame_id!r} is not finite, or its "
+                    "quaternion is not one; it is ignored",
+                )
+            elif len(self._parents) < _MAX_FRAMES:
                 self._parents[edge.child_frame_id] = (edge.frame_id, edge.pose)
         for frame in self._mounts:
             if self.find(frame) is not None:

@@ -24,7 +24,8 @@ _PATIENCE_S, _SHORT_PATIENCE_S = 4.0, 1.0
 _DOUBT_S = 5.0  # A disagreement is taken as over after this long without a sign of it.
 _PROBATION_S = 15.0  # After a move to GNSS, a turn should soon show if that was right.
 _STRAY_SIGMAS = 3.5  # An honest receiver's slow error is beyond this 0.2 % of the time.
-_DOUBT_RAD = math.radians(15.0)  # Enough to take any beam out of `tracking`.
+# A disagreement of 10 m puts the heading in enough doubt to take any beam out of `tracking`.
+_DOUBT_RAD, _DOUBT_RAD_PER_M = 0.6, 0.06
 # While paths are refused, the pose's variance gains this much a second, as if 50 m from them.
 _WIDENING_M2_S, _WIDENING_RAD_PER_M = 0.05, 0.02
 
@@ -132,7 +133,7 @@ class Watch:
 
     def _doubt(self, event: Event, distance_m: float) -> None:
         """For a few seconds, allow for this error of position and a heading error to match."""
-        angle_rad = min(_DOUBT_RAD, distance_m * _WIDENING_RAD_PER_M)
+        angle_rad = min(_DOUBT_RAD, distance_m * _DOUBT_RAD_PER_M)
         np.maximum(
             self.doubt, np.square((distance_m, distance_m, 0, 0, 0, angle_rad)), out=self.doubt
         )
