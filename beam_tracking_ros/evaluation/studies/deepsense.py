@@ -23,6 +23,7 @@ from ...core.errors import InputError
 from ...core.radio import Pilot
 from ...core.types import NS_PER_S, Array
 from ...recordings.deepsense import Scenario, read_scenario, scenario_files
+from ..report.legend import legend_below
 from ..study import StudyOptions, StudyResult, Table, on_all_cores
 
 BUDGETS = (0, 1, 2, 3)
@@ -238,5 +239,5 @@ def _plot(
         axes.set(xlabel="Probes a sample", ylabel=label, xticks=BUDGETS)
         axes.set(**({"ylim": (0, 1)} if field else {"yscale": "log"}))
         axes.grid(alpha=0.3)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    legend_below(figure, *axes.get_legend_handles_labels(), ncols=5)
     return figure

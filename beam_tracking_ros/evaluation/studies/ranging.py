@@ -59,7 +59,7 @@ def run(options: StudyOptions) -> StudyResult:
             "a walk, and what each row says. The heading is the surveyed one, given as a compass.",
             "Hanyang (ADIP laboratory): the published figures are of a part of the run, and those "
             "computed here of the whole.",
-            "Both runs were at hand while the filter was developed, and there are no others.",
+            "Both runs were used for tuning, and there are no others.",
         ],
     )
 

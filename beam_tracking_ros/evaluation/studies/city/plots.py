@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...metrics import HELD_DB
+from ...report.legend import legend_below
 from .loop import CLOSED_LOOP, Trace
 from .scenarios import SLOT_S
 
@@ -26,7 +27,7 @@ def losses(traces: dict[str, Trace]) -> Figure:
     cost.set_xscale("symlog", linthresh=1e-3)
     cost.set(xlim=(-1e-4, 1), xlabel="pilots, as a share of the codebook in every slot")
     cost.set_title(f"beyond {HELD_DB:g} dB", fontsize="medium")
-    figure.legend(loc="outside lower center", ncols=4)
+    legend_below(figure, ncols=4)
     return figure
 
 
@@ -43,5 +44,5 @@ def timeline(closed: Trace, unaided: Trace) -> Figure:
     unaided_minutes = np.arange(len(unaided.error_m)) * SLOT_S / 60
     error.plot(unaided_minutes, unaided.error_m, lw=1.0, color="C1", label="pose alone")
     error.set(yscale="log", ylim=(0.02, None), xlabel="time (min)", ylabel="position error (m)")
-    figure.legend(loc="outside lower center", ncols=3)
+    legend_below(figure, ncols=3)
     return figure

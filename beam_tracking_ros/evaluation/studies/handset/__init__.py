@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....core.types import Array
+from ...report.legend import legend_below
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import pointing
 from .pointing import Pointing
@@ -114,9 +115,9 @@ def _plot(results: _Results) -> Figure:
         power.axhline(-3, color="k", linestyle="--", linewidth=1)
         power.set(ylim=(-6, 0.3), ylabel="power, dB", title=f"{scenario.name}: the first run")
         place.set(xlabel="time, s", ylabel="position error, m")
-    figure.legend(
+    legend_below(
+        figure,
         handles=figure.axes[0].lines[: len(_METHODS)],
-        loc="outside lower center",
         ncols=len(_METHODS),
     )
     return figure

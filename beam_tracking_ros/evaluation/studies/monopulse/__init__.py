@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....core.types import Array
+from ...report.legend import legend_below
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import flight
 from .flight import AS_PRINTED, BEAM_PAIR, BETTER, CODEBOOK, MATCHED, PUBLISHED, Setting
@@ -148,7 +149,7 @@ def _plot_frames(scores: _Scores) -> Figure:
     for tracker in _COMPARED:
         gain.plot(scores[tracker, _MAIN].gain_by_frame)
     gain.set(xlabel="frame", ylabel="normalised gain", title="Beamforming gain")
-    figure.legend(handles=good.lines, loc="outside lower center", ncols=len(good.lines))
+    legend_below(figure, handles=good.lines, ncols=len(good.lines))
     return figure
 
 

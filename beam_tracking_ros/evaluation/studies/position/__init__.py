@@ -18,6 +18,7 @@ from ....simulation.roadside import RoadsideModel, roadside_paths
 from ....simulation.streets import stations_along
 from ....simulation.trajectory import Trajectory, stamp_at
 from ....site.site import Site
+from ...report.legend import legend_below
 from ...study import StudyOptions, StudyResult, Table, on_all_cores
 from . import husky
 
@@ -104,8 +105,8 @@ def run(options: StudyOptions) -> StudyResult:
             "Real: Oxford Radar RobotCar truth (Barnes et al., 2020), and CFEAR's published "
             "odometry (Adolfsson et al., 2023), which carries no covariance. Simulated: the radio.",
             "Each figure is that of the worst drive. No figure is published for this experiment.",
-            "The odometry's noise was set on drive 2019-01-10-12-32-52, and the allowance for "
-            "slips with all three at hand, on seeds other than 1.",
+            "The odometry's noise was set on drive 2019-01-10-12-32-52. All three drives were "
+            "used for tuning the allowance for slips, on seeds other than 1.",
         ],
     )
     if (bag := routes.parent / "bags/husky.bag").is_file():
@@ -178,5 +179,5 @@ def _plot(tracks: dict[str, Track]) -> Figure:
         axes.plot(minutes, 2 * track.sigma_m, color="C1", lw=0.5, label="its own 2σ")
         axes.set(yscale="log", ylim=(2e-2, 300), ylabel="error (m)", title=name)
     panels[-1].set_xlabel("time (min)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    legend_below(figure, *panels[0].get_legend_handles_labels(), ncols=4)
     return figure
