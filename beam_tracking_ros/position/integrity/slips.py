@@ -112,7 +112,7 @@ def of_odometry(
         yield slip(cause, rarity, scale=round(own["scale"] * scale, 5), scale_sigma=0.05)
     if 1e-3 < own["turn_scale"] * turn_scale < 1e3:
         cause = f"turns {1 / turn_scale:.2f} times as far as the other sensors do"
-        if abs(math.degrees(turn_scale) - 1) < 2 * _SNAP:
+        if 0.5 < math.degrees(turn_scale) < 2.0:  # Nothing else is so far off.
             turn_scale, cause = math.pi / 180, "seems to give turns in degrees"
         factor = round(own["turn_scale"] * turn_scale, 5)
         yield slip(cause, 4.0, turn_scale=factor, turn_scale_sigma=0.1)
