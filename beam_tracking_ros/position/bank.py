@@ -195,7 +195,7 @@ def _is_open(rival: Hypothesis, leader: Hypothesis) -> bool:
     """Whether a rival heading is neither refuted nor the same as the leader's."""
     gap = abs(rotations.wrap(rival.state.yaw - leader.state.yaw))
     sigma = max(rival.state.sigma(s.YAW), leader.state.sigma(s.YAW))
-    is_same = sigma <= s.HEADING_KNOWN_RAD and gap < max(sigma, _SPLIT_RAD / 2)
+    is_same = sigma < _SPLIT_RAD / 3 and gap < max(sigma, _SPLIT_RAD / 6)
     return rival.cost < leader.cost + _REFUTED_COST and not is_same
 
 

@@ -124,7 +124,7 @@ def transition(
     else:
         _keep_moving(mean, jacobian, noise, sums[0, 2] * tuning[IN_BODY], tuning, time_s)
         context[s.MOVED_BY] = s.BY_MODEL
-    context[s.TURNS_WITH_BODY] = 1.0 if is_inertial or has_step else tuning[IN_BODY]
+    context[s.TURNS_WITH_BODY] = 1.0 if has_step else tuning[IN_BODY]
     for i in range(3):
         velocity[i] = (mean[s.VELOCITY + i] - velocity[i]) * is_inertial
     gained = rotations.rotate(rotations.conjugate(middle), velocity)

@@ -38,7 +38,8 @@ SCALE, TURN_SCALE, YAW_BIAS, SLIP, SCALE_WANDER, YAW_WANDER, DELAY = range(PER_S
 SIZE = ODOMETRY + SOURCES * PER_SOURCE
 
 # `State.context` holds what the last prediction found and is not estimated: the angular velocity
-# and the acceleration in `base_link`; what moved the vehicle; whether its velocity turns with it;
+# and the acceleration in `base_link`; what moved the vehicle; whether odometry ties its velocity to
+# its heading;
 # the rates at which each `TRAVEL` began, NaN unless it can be compared with odometry; and which
 # anchor each slot holds.
 ANGULAR_VELOCITY, ACCELERATION, MOVED_BY, TURNS_WITH_BODY, FIRST_RATES = 0, 3, 6, 7, 8

@@ -107,7 +107,7 @@ def update(
             cost += max(limit + OUTLIER_COST_PER_VALUE * len(left), min(spread, 1e3))
     before = mean[: s.TURN_RATE].copy()
     s.add_step(mean, orientation, context, step)
-    if context[s.TURNS_WITH_BODY]:
+    if is_relative or context[s.TURNS_WITH_BODY]:
         _keep_unobservable(mean, covariance, before, is_relative)
     return cost, first_squared, first_used, is_whole
 

@@ -80,3 +80,18 @@ def test_a_healthy_drive_over_hills_raises_no_alarm(seed):
     result = run(healthy if seed % 2 else healthy.only("imu", "gnss").without_start())
     assert result.first_seen_s == {}
     assert np.median(result.during(15).error_deg) < 3
+
+
+def test_the_accelerometer_alone_shows_odometry_in_another_unit():
+    spoilt = SLIPS["odometry in km/h"][0](drive(seed=1, duration_s=20.0)).only("imu", "wheels")
+    result = run(spoilt)
+    assert "km/h" in result.said
+    assert result.during(10).tilt_deg.max() < 2 and result.error_m[-1] < 10
+
+
+def test_accelerations_with_gravity_removed_are_not_taken_for_g():
+    level = drive(seed=100, duration_s=20.0).only("imu", "gnss").with_orientation(lambda true: true)
+    gravity = np.array((0.0, 0.0, 9.81))
+    result = run(level.spoilt("imu", lambda s: s._replace(linear_acceleration=s[2] - gravity)))
+    assert not result.suggested.keys() & {"imu.accel_scale", "imu.rotation_rpy_deg"}
+    assert result.tilt_deg.max() < 2

@@ -88,6 +88,10 @@ SLIPS = {
         lambda d: d.only(*NO_ODOMETRY).without_start().with_imu_axes(_about_z(90).as_matrix()),
         "by -90°",
     ),
+    "IMU turned by half a right angle": (
+        lambda d: d.only(*NO_COMPASS).with_imu_axes(_about_z(45).as_matrix()),
+        "turned by about -4",
+    ),
     "rates of the wrong sign": (
         lambda d: d.only(*NO_COMPASS).with_imu_axes((-1, -1, -1), (1, 1, 1)),
         "wrong sign",

@@ -81,6 +81,18 @@ def ratio(motions: Mapping[str, Motion], source: str, quantity: int) -> float:
     return float(np.median(ratios)) if len(ratios) > 3 else np.nan
 
 
+def push_ratio(motions: Mapping[str, Motion], source: str) -> complex:
+    """The factor, with its angle, that matches a source's accelerations to the others'."""
+    own = motions[source].values[PUSH]
+    products, squares = 0j, 0.0
+    for name, (values, sigmas) in motions.items():
+        if name != source:
+            weighted = own.conj() / sigmas[PUSH] ** 2
+            products += np.nansum(values[PUSH] * weighted)
+            squares += np.nansum((own * weighted).real[~np.isnan(values[PUSH])])
+    return products / squares if squares > 0.0 else complex(np.nan, np.nan)
+
+
 @kernel
 def _misfits(a: ComplexArray, a_sigmas: Array, b: ComplexArray, b_sigmas: Array) -> Array:
     out, slope, count = np.zeros((QUANTITIES, CELLS)), 0j, 0

@@ -6,6 +6,7 @@
 3. A source that no slip explains is set aside while it is stuck or outvoted.
 """
 
+import cmath
 import json
 import math
 from collections.abc import Collection, Iterator
@@ -20,7 +21,7 @@ from ...core.types import Array
 from ..sources.imu import ImuLog, imu_axes
 from ..strapdown import GRAVITY
 from . import slips
-from .comparison import Vote, ratio, total_misfit
+from .comparison import Vote, push_ratio, ratio, total_misfit
 from .evidence import Evidence
 from .slips import Slip
 from .witnesses import CELL_S, CURVE, SPEED, TURN, Motion, Values
@@ -104,7 +105,7 @@ class Monitor:
         if not forces.size or not values["imu.use"]:
             return
         force, recent = forces.mean(axis=1), forces[:, -round(1 / CELL_S) :].mean(axis=1)
-        if (slip := slips.of_force_unit(force, values)) and ("unit", "imu") not in self.slips:
+        if (slip := slips.of_force_unit(forces, values)) and ("unit", "imu") not in self.slips:
             self.slips["unit", "imu"] = slip
         size = math.hypot(*force)
         if not 0.8 * GRAVITY < size < 1.3 * GRAVITY:
@@ -194,13 +195,15 @@ class Monitor:
 
     def _table(self, source: str, values: Values, motions: dict[str, Motion]) -> Iterator[Slip]:
         if source == "imu":
-            return slips.of_imu(values)
+            return slips.of_imu(values, cmath.phase(push_ratio(motions, source)))
         if source == "compass":
             return slips.of_compass(values)
         if source == "gnss":
             return slips.of_gnss(values, self.gnss_was_refused)
-        factors = (ratio(motions, source, quantity) for quantity in (SPEED, CURVE))
-        return slips.of_odometry(source, values, self.evidence.slides(source), *factors)
+        scale, turn_scale = (ratio(motions, source, quantity) for quantity in (SPEED, CURVE))
+        if math.isnan(scale):  # Only the accelerometer can tell.
+            scale = abs(push_ratio(motions, source))
+        return slips.of_odometry(source, values, self.evidence.slides(source), scale, turn_scale)
 
     def _find_failure(self, motions: dict[str, Motion], values: Values) -> None:
         """Only the turn and the speed are compared, which hold for a vehicle of any kind."""

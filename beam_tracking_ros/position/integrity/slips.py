@@ -50,12 +50,21 @@ def set_aside(source: str, cause: str) -> Slip:
     return Slip(source, cause, {f"{source}.use": False}, is_convention=False)
 
 
-def of_imu(values: Values) -> Iterator[Slip]:
-    """Turned about the vertical, mirrored, or with rates of the other sign or in degrees."""
+def of_imu(values: Values, fitted_rad: float) -> Iterator[Slip]:
+    """Turned about the vertical, mirrored, or with rates of the other sign or in degrees.
+
+    `fitted_rad` is the turn that would best match its accelerations to the others'.
+    """
     roll, pitch, yaw = values["imu.rotation_rpy_deg"]
+    settings: dict[str, Any]
+    if abs(math.remainder(fitted_rad, math.pi / 2)) > _SNAP_RAD:
+        angle = round(math.degrees(fitted_rad))
+        settings = {"imu.rotation_rpy_deg": [roll, pitch, (yaw + angle + 180) % 360 - 180.0]}
+        yield Slip("imu", f"is turned by about {angle}° from its stated mounting", settings, 6.0)
     rates = {1.0: "", -1.0: "has rates of the wrong sign", math.pi / 180: "has rates in deg/s"}
     for turn, is_mirrored, factor in product((0, 90, 180, -90), (False, True), rates):
-        side, settings, causes = (-1) ** is_mirrored, dict[str, Any](), []
+        side, causes = (-1) ** is_mirrored, []
+        settings = {}
         if is_mirrored:
             settings["imu.left_handed"] = not values["imu.left_handed"]
             causes.append("has left-handed axes")
@@ -119,9 +128,9 @@ def of_odometry(
     yield from _late(group, values)
 
 
-def of_force_unit(force: Array, values: Values) -> Slip | None:
-    """`force` is the mean specific force in `base_link`."""
-    if abs(math.hypot(*force) - 1) > 0.15:
+def of_force_unit(forces: Array, values: Values) -> Slip | None:
+    """`forces` has a column a cell. With gravity removed they may average 1, but do not stay so."""
+    if np.abs(np.linalg.norm(forces, axis=0) - 1).max() > 0.2:
         return None
     return Slip(
         "imu", "has accelerations in g", {"imu.accel_scale": values["imu.accel_scale"] * GRAVITY}

@@ -21,6 +21,7 @@ _REWARD, _ALLOWANCE = 0.2, 2.0
 # While headings compete, a second of moving backwards costs this much, and sideways half of it.
 _BACKWARDS_COST = 4.0
 _MOVING_M_S = 0.5
+_ALIGNED_RAD = math.radians(5.0)
 _ONE_BLOCK = np.zeros(3)
 
 
@@ -38,13 +39,11 @@ class NotTurning(Measurement):
 
 
 class Held(Measurement):
-    """The velocity is zero."""
-
-    is_relative = True
+    """The velocity is zero, whichever way the vehicle faces."""
 
     def linearise(self, state: s.State) -> Linearised:
-        velocity, jacobian = s.body_velocity(state.mean, state.orientation)
-        return Linearised(-velocity, jacobian, np.full(3, _HELD_M_S**2), _ONE_BLOCK)
+        residual, jacobian = -state.mean[s.VELOCITY : s.TURN_RATE], np.eye(3, s.SIZE, s.VELOCITY)
+        return Linearised(residual, jacobian, np.full(3, _HELD_M_S**2), _ONE_BLOCK)
 
 
 class Rolling(Measurement):
@@ -69,12 +68,15 @@ class Constraints(Rolling):
             self._at_rest.correct(state, model, gate_sigmas)
         if state.context[s.MOVED_BY] != s.BY_ACCELEROMETER:
             return Fit()
-        cost, is_moving = 0.0, state.speed > _MOVING_M_S + 2 * state.speed_sigma
+        cost, is_moving = 0.0, state.speed > _MOVING_M_S + 3 * state.speed_sigma
         if model.constraint is Constraint.HELD:
             cost = _cost(Held().correct(state, model, gate_sigmas), is_still)
-        elif model.constraint is Constraint.ROLLS:
+        elif model.constraint is Constraint.ROLLS and (
+            is_moving or state.sigma(s.YAW) < _ALIGNED_RAD
+        ):
+            # Otherwise the noise in the velocity would pass for a course, and so for a heading.
             cost = _cost(super().correct(state, model, gate_sigmas), is_moving)
-        if self._favours_forward and state.speed > _MOVING_M_S:
+        if self._favours_forward and is_moving:
             forward = s.body_velocity(state.mean, state.orientation)[0].item(0)
             cost += _BACKWARDS_COST * self._time_s * (1 - forward / state.speed) / 2
         return Fit(cost)

@@ -110,7 +110,7 @@ def _linearise(
     row, arm, is_timed = (
         rows[index],
         rotations.rotate(orientation, lever),
-        context[s.TURNS_WITH_BODY],
+        context[s.MOVED_BY] != s.BY_MODEL,
     )
     delay_s, anchor = mean[s.RADIO_DELAY] * is_timed, s.ANCHORS + 3 * row.slot
     # The antenna's place, turn and clock, each by the state.
