@@ -17,9 +17,9 @@ _SLIDE_M_S, _BOUNCE_M_S = 0.1, 0.15
 _HELD_M_S = 0.02
 # A constraint that fits earns its hypothesis this much each time, as any model would that
 # predicts the accelerometer's readings. One that fits badly costs what lies beyond the allowance.
-_REWARD, _ALLOWANCE = 0.2, 2.0
-# While headings compete, a second of moving backwards costs this much, and sideways half of it.
-_BACKWARDS_COST = 4.0
+_REWARD, _ALLOWANCE, _WORST_COST = 0.2, 2.0, 10.0
+# While headings compete, a metre backwards costs this much, and one sideways half of it.
+_BACKWARDS_COST = 1.0
 _MOVING_M_S = 0.5
 _ALIGNED_RAD = math.radians(5.0)
 _ONE_BLOCK = np.zeros(3)
@@ -69,21 +69,26 @@ class Constraints(Rolling):
         if state.context[s.MOVED_BY] != s.BY_ACCELEROMETER:
             return Fit()
         cost, is_moving = 0.0, state.speed > _MOVING_M_S + 3 * state.speed_sigma
+        forward, left, _ = s.body_velocity(state.mean, state.orientation)[0].tolist()
         if model.constraint is Constraint.HELD:
             cost = _cost(Held().correct(state, model, gate_sigmas), is_still)
-        elif model.constraint is Constraint.ROLLS and (
-            is_moving or state.sigma(s.YAW) < _ALIGNED_RAD
-        ):
-            # Otherwise the noise in the velocity would pass for a course, and so for a heading.
-            cost = _cost(super().correct(state, model, gate_sigmas), is_moving)
+        elif model.constraint is Constraint.ROLLS:
+            # While the heading is vague, noise in the velocity would pass for a course, and a
+            # course far from the heading is beyond the reach of a linear update.
+            is_near = is_moving and abs(left) < math.tan(s.HEADING_KNOWN_RAD) * abs(forward)
+            if is_near or state.sigma(s.YAW) < _ALIGNED_RAD:
+                fit = super().correct(state, model, gate_sigmas)
+                cost = _cost(fit, is_moving and forward > 0.0)
+            elif is_moving:
+                cost = _WORST_COST
         if self._favours_forward and is_moving:
-            forward = s.body_velocity(state.mean, state.orientation)[0].item(0)
-            cost += _BACKWARDS_COST * self._time_s * (1 - forward / state.speed) / 2
+            cost += _BACKWARDS_COST * self._time_s * (state.speed - forward) / 2
         return Fit(cost)
 
 
 def _cost(fit: Fit, is_telling: bool) -> float:
-    return min(max(fit.squared - _ALLOWANCE, 0.0), 10.0) - _REWARD * (is_telling and fit.used)
+    excess = min(max(fit.squared - _ALLOWANCE, 0.0), _WORST_COST)
+    return excess - _REWARD * (is_telling and fit.used)
 
 
 @kernel
