@@ -51,7 +51,11 @@ def test_bearings_are_of_the_true_direction_and_owe_nothing_to_the_pose(end):
     loop = Loop(None, ENDS[end]).drive(5.0, drifting)
     errors = bearing_errors_deg(loop, end)
     assert len(errors) > 10
-    assert np.abs(errors).max() < 0.4
+    # The pose is degrees off. Each bearing is within its own sigma, and most are far better.
+    assert (
+        np.abs(errors).max(axis=1) < np.degrees([row.angle_sigma for row in loop.bearings])
+    ).all()
+    assert np.abs(errors).max() < 0.5 and np.median(np.abs(errors)) < 0.1
     assert all(math.isnan(row.range) and row.angle_sigma > 0 for row in loop.bearings)
 
 

@@ -153,7 +153,9 @@ def test_with_no_pose_the_beam_coasts_with_a_growing_sigma_is_lost_and_recovers(
     loop = Loop({"mounting_sigma_deg": 0.0}, link=link).drive(2.5).drive(4.0, error=None).drive(1.5)
     assert loop.states(2.3, 6.5) == ["tracking", "coasting", "lost"]
     assert loop.states(6.7) == ["tracking"]
-    coasting = [beam for beam in loop.rows(topics.COMMAND) if beam.state == BeamState.COASTING]
+    # Pilots may narrow a command that has just gone out, so each stamp counts once.
+    beams = {record.stamp_ns: record.rows[0] for record in loop.records(topics.COMMAND)}
+    coasting = [beam for beam in beams.values() if beam.state == BeamState.COASTING]
     assert len(coasting) > 8
     assert (np.diff([beam.sigma for beam in coasting]) > 0).all()
     assert loop.states(3.2, 5.4)[-1] == "coasting"
