@@ -153,8 +153,8 @@ def test_with_no_pose_the_beam_coasts_with_a_growing_sigma_is_lost_and_recovers(
     loop = Loop({"mounting_sigma_deg": 0.0}, link=link).drive(2.5).drive(4.0, error=None).drive(1.5)
     assert loop.states(2.3, 6.5) == ["tracking", "coasting", "lost"]
     assert loop.states(6.7) == ["tracking"]
-    # Pilots may narrow a command that has just gone out, so each stamp counts once.
-    beams = {record.stamp_ns: record.rows[0] for record in loop.records(topics.COMMAND)}
+    # Pilots may narrow a command that has just gone out, so each slot counts once.
+    beams = {round(r.stamp_ns / 5e7): r.rows[0] for r in loop.records(topics.COMMAND)}
     coasting = [beam for beam in beams.values() if beam.state == BeamState.COASTING]
     assert len(coasting) > 8
     assert (np.diff([beam.sigma for beam in coasting]) > 0).all()
