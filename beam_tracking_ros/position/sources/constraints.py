@@ -49,8 +49,6 @@ class Held(Measurement):
 class Rolling(Measurement):
     """The fixed axle moves along the direction of travel."""
 
-    is_relative = True
-
     def linearise(self, state: s.State) -> Linearised:
         residual, jacobian = _rolling(state.mean, state.orientation, state.context)
         return Linearised(residual, jacobian, np.square((_SLIDE_M_S, _BOUNCE_M_S)), _ONE_BLOCK[:2])
