@@ -174,6 +174,9 @@ def _plot(medians: dict[str, dict[Subset, float]]) -> Figure:
         axes.semilogx([values[key] for key in shown], range(len(shown)), marker, label=label)
     axes.set_yticks(range(len(shown)), [" + ".join(key) for key in shown])
     axes.set(xlabel="median horizontal error, m", ylim=(len(shown) - 0.5, -0.5))
+    ticks = (0.2, 0.5, 1, 2, 5, 10)
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(which="both", color="0.9")
     axes.legend(loc="lower right")
     return figure
