@@ -31,7 +31,7 @@ def describe(estimator: Estimator, health: Health) -> None:
             index = delays[source.group]
             values[f"{source.name} delay (s)"] = delay_s = source.own.delay_s + state.mean[index]
             if _is_plain(state, index):
-                reason = f"{source.name} is stamped this much later than the other sensors"
+                reason = f"{source.name} is stamped this late beside the others (early if negative)"
                 health.suggest(f"{source.group}.delay_s", round(delay_s, 3), reason)
     if estimator.inertial.has_forces:
         for name, first, unit in (("gyro", s.GYRO_BIAS, "rad/s"), ("accel", s.ACCEL_BIAS, "m/s²")):

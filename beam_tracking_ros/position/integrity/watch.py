@@ -118,6 +118,8 @@ class Watch:
             return self._localiser.move_to_paths(event, event.action, since_ns)
         assert isinstance(event.action, Fix)
         self._doubt(event, math.hypot(*event.action.linearise(event.state).residual[:2]))
+        # How far the pose moves shows only how soon this was noticed, not how far the two diverge.
+        self.doubt[5] = _DOUBT_RAD**2
         self._doubt_until_ns = event.stamp_ns + round(_PROBATION_S * NS_PER_S)
         self._localiser.move_to_fix(event, event.action)
         return True
