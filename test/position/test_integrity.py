@@ -36,6 +36,7 @@ def test_mirrored_fixes_are_set_aside_and_never_believed_outright():
     assert result.during(20).error_deg.max() < 3
     wrong = result.error_m > 10
     assert wrong.any() and (result.covariances[wrong, 0, 0] > 5**2).all()
+    assert (result.covariances[wrong, 3, 3] > np.radians(30) ** 2).all()
 
 
 def test_mirrored_fixes_with_no_start_leave_the_position_unknown():
