@@ -7,13 +7,13 @@ from .core import topics
 from .core.display import Diagnostics
 from .core.interrupt import Interrupt
 from .core.types import NS_PER_S
-from .evaluation.collector import Collector
 from .markers.painters import painters_for
 from .markers.trail import Trail
 from .odometry.point_map import PointMap
 from .pipeline import Pipeline
 from .plan import Plan
 from .recordings.recording import Entry
+from .report.collector import Collector
 from .stages.monitor import Monitor
 from .stages.stage import Output
 

@@ -15,8 +15,8 @@ from timing import cpu_ms, wall_us
 
 from beam_tracking_ros.attitude.filter import AttitudeFilter
 from beam_tracking_ros.core.types import NS_PER_S, Array
-from beam_tracking_ros.recordings import broad
-from beam_tracking_ros.recordings.imu_trial import ImuTrial
+from beam_tracking_ros.recordings.imu import broad
+from beam_tracking_ros.recordings.imu.imu_trial import ImuTrial
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.attitude import AttitudeStage, AttitudeStageParams
 

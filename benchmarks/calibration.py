@@ -15,9 +15,9 @@ from unittest.mock import patch
 import numpy as np
 
 from beam_tracking_ros.beam.calibration import belief, cloud, lag, patterns, place_map
-from beam_tracking_ros.evaluation.studies import deepsense
-from beam_tracking_ros.evaluation.study import on_all_cores
-from beam_tracking_ros.recordings.deepsense import read_scenario, scenario_files
+from beam_tracking_ros.recordings.sweeps.deepsense import read_scenario, scenario_files
+from beam_tracking_ros.studies.study import on_all_cores
+from beam_tracking_ros.studies.system import deepsense
 
 BUDGETS = (0, 1, 3)
 SPLIT = 11

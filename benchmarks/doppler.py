@@ -20,11 +20,11 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.records import Odometry
 from beam_tracking_ros.core.types import NS_PER_S
-from beam_tracking_ros.evaluation.odometry_steps import drift_of
 from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.recordings.recording import Entry
 from beam_tracking_ros.recordings.routes import Route, read_tum_route
+from beam_tracking_ros.report.odometry_steps import drift_of
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.radar_odometry import RadarOdometryStage, RadarOdometryStageParams

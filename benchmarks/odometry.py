@@ -22,14 +22,14 @@ from timing import cpu_ms
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.records import Odometry, PolarImage
 from beam_tracking_ros.core.types import NS_PER_S, Array
-from beam_tracking_ros.evaluation.drift import score_odometry
-from beam_tracking_ros.evaluation.odometry_steps import poses_of, step_errors, step_sigmas, truth_at
 from beam_tracking_ros.files.png import decode_png
 from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.odometry.spinning.layout import interpret
 from beam_tracking_ros.odometry.spinning.returns import TIME, k_strongest
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.recordings.recording import Entry, Recording
+from beam_tracking_ros.report.drift import score_odometry
+from beam_tracking_ros.report.odometry_steps import poses_of, step_errors, step_sigmas, truth_at
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.simulation.radar import SCAN_PERIOD_S, Radar
 from beam_tracking_ros.simulation.streets import street_along

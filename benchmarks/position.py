@@ -10,7 +10,6 @@ from timing import wall_us
 
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.topics import Topic
-from beam_tracking_ros.evaluation.studies import sensors
 from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.position import state
 from beam_tracking_ros.recordings.recording import Entry
@@ -18,6 +17,7 @@ from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.attitude import AttitudeStage, AttitudeStageParams
 from beam_tracking_ros.stages.position_ekf import PositionStage, PositionStageParams
+from beam_tracking_ros.studies.system import sensors
 
 DURATION_S = 45.0
 

@@ -22,10 +22,10 @@ from beam_tracking_ros.beam.trackers.tracker import Sight
 from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.radio import Pilot
 from beam_tracking_ros.core.rotations import direction
-from beam_tracking_ros.evaluation.studies import spebt
-from beam_tracking_ros.evaluation.studies.particle import link as uplink
-from beam_tracking_ros.evaluation.studies.spebt.drives import SLOTS, load_drives
-from beam_tracking_ros.evaluation.study import StudyOptions, on_all_cores
+from beam_tracking_ros.studies.papers import spebt
+from beam_tracking_ros.studies.papers.particle import link as uplink
+from beam_tracking_ros.studies.papers.spebt.drives import SLOTS, load_drives
+from beam_tracking_ros.studies.study import StudyOptions, on_all_cores
 
 
 def median_us(work: Callable[[], object], calls: int = 200) -> float:

@@ -43,3 +43,10 @@ def test_no_stage_but_the_link_simulator_takes_ground_truth():
     readers = files_that(lambda file: "topics.TRUTH" in file.read_text("utf-8"))
     in_the_loop = {file for file in readers if file.startswith((*ESTIMATORS, "stages/"))}
     assert in_the_loop == {"stages/link_simulator.py"}
+
+
+def test_only_the_study_command_imports_the_studies():
+    users = files_that(
+        lambda file: any(name.startswith("beam_tracking_ros.studies") for name in imports_of(file))
+    )
+    assert {user for user in users if not user.startswith("studies/")} == {"cli/study.py"}

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
-from ..evaluation.comparison import Row, check_replaceable, summary, write_page, write_table
 from ..files.site_file import read_site
 from ..plan import read_node_values
+from ..report.comparison import Row, check_replaceable, summary, write_page, write_table
 from ..workers import Failure, LocalWorkers, Workers
 from . import options, terminal
 from .batch_jobs import PAGE, TABLE, Job, carry_out, remove_leftovers, with_folders

@@ -19,11 +19,11 @@ from ..core.health import Health
 from ..files.calibration_file import write_calibration
 from ..files.codebook_file import load_codebook
 from ..plan import make_plan
-from ..recordings import deepsense
-from ..recordings.deepsense_sites import logs_for_site
-from ..recordings.logged_sweeps import LoggedSweeps
 from ..recordings.opening import open_recording
 from ..recordings.recording import Recording
+from ..recordings.sweeps import deepsense
+from ..recordings.sweeps.deepsense_sites import logs_for_site
+from ..recordings.sweeps.logged_sweeps import LoggedSweeps
 from ..site.site import Site
 from . import options, terminal
 

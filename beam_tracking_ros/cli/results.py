@@ -9,16 +9,16 @@ import click
 
 from ..core.errors import InputError
 from ..core.interrupt import Interrupt
-from ..evaluation.collector import Collector, collect
-from ..evaluation.errors import Errors, errors_of
-from ..evaluation.metrics import metrics_of
-from ..evaluation.outcome import Outcome
-from ..evaluation.suggestions import parameter_file_text, suggestions_in
-from ..evaluation.track_geojson import write_geojson
-from ..evaluation.verdict import findings, headline, how_often, when
 from ..files.json_file import write_json
 from ..files.output import new_folder
 from ..plan import Plan
+from ..report.collector import Collector, collect
+from ..report.errors import Errors, errors_of
+from ..report.metrics import metrics_of
+from ..report.outcome import Outcome
+from ..report.suggestions import parameter_file_text, suggestions_in
+from ..report.track_geojson import write_geojson
+from ..report.verdict import findings, headline, how_often, when
 from ..stages.frames import FrameParams
 from . import terminal
 from .compile import compile_stages
@@ -88,7 +88,7 @@ def _write_report(
 ) -> list[str]:
     """Return what failed. The results are worth keeping even where matplotlib does not load."""
     try:
-        from ..evaluation.report.page import write_report
+        from ..report.page import write_report
 
         return write_report(path, outcome, errors, metrics)
     except OSError:

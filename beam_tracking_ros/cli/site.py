@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.angles import angles_of_rows
 from ..core.errors import InputError
-from ..evaluation.site_plot import site_figure
 from ..files.output import new_file
 from ..files.site_file import read_site
+from ..report.site_plot import site_figure
 from ..site.magnetic import declination_at
 from ..site.site import Site
 from . import options, terminal

@@ -1,20 +1,19 @@
 """`beam-tracking study`."""
 
-import pkgutil
 from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
 import click
 
+from .. import studies
 from ..core.errors import InputError
-from ..evaluation import studies
-from ..evaluation.study import StudyOptions, StudyResult, using
 from ..files.json_file import write_json
 from ..files.output import new_folder
+from ..studies.study import StudyOptions, StudyResult, using
 from . import options, terminal
 
-_NAMES = [module.name.replace("_", "-") for module in pkgutil.iter_modules(studies.__path__)]
+_NAMES = list(studies.MODULES)
 
 
 @click.command(epilog=f"NAME is one of {', '.join(_NAMES)}.")
@@ -34,7 +33,7 @@ def command(
     """Run an experiment, print its figures beside the published ones, and save its plots."""
     if data is not None and not data.is_dir():
         raise InputError(f"{data} is not a folder")
-    study = import_module(f".{name.replace('-', '_')}", studies.__name__)
+    study = import_module(f".{studies.MODULES[name]}", studies.__name__)
     with new_folder(out, taken_by=["results.json"]) as draft, ExitStack() as stack:
         if cluster is not None:
             stack.enter_context(using(stack.enter_context(options.connected(cluster))))

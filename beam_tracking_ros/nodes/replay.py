@@ -12,12 +12,12 @@ from ..core.display import Markers
 from ..core.errors import InputError
 from ..core.interrupt import Interrupt
 from ..core.topics import Topic
-from ..evaluation.collector import Collector
 from ..files.parameter_file import write_parameter_file
 from ..markers.painters import painters_for
 from ..messages.codec import decode
 from ..plan import Plan
 from ..recordings.recording import Entry
+from ..report.collector import Collector
 from ..stages.catalogue import PlayParams, stage_class
 from .children import keep_dds_local, running
 from .player import Player

@@ -11,12 +11,12 @@ from .bags.storage import bag_files
 from .recording import Recording
 
 _DATASETS = {
-    "radiate": "RADIATE",
-    "boreas": "Boreas",
-    "mulran": "MulRan",
-    "oxford": "Oxford Radar RobotCar",
-    "tyrex": "Tyrex",
-    "broad": "BROAD",
+    "radar.radiate": "RADIATE",
+    "radar.boreas": "Boreas",
+    "radar.mulran": "MulRan",
+    "radar.oxford": "Oxford Radar RobotCar",
+    "imu.tyrex": "Tyrex",
+    "imu.broad": "BROAD",
 }
 _ARCHIVES = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".7z", ".rar")
 

@@ -9,8 +9,8 @@ from beam_tracking_ros.attitude.filter import AttitudeFilter
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.records import ImuSample, MagSample
-from beam_tracking_ros.evaluation.baselines.qi_attitude import qi_attitude
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg
+from beam_tracking_ros.studies.papers.handset.qi_attitude import qi_attitude
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg
 
 TOTAL, HEADING, TILT = range(3)
 

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from beam_tracking_ros.attitude import iron_prior, kalman, layout, state
 from beam_tracking_ros.attitude.vectors import axes_of, solve
 from beam_tracking_ros.core.rotations import exponential, normalised, product, rotated
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg, normalised_errors
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg, normalised_errors
 
 vectors = st.tuples(*[st.floats(-3, 3)] * 3)
 seeds = st.integers(0, 1000)

@@ -12,13 +12,13 @@ from support.imu_scenes import scene, tumbling
 from beam_tracking_ros.attitude.filter import AttitudeFilter
 from beam_tracking_ros.attitude.params import AttitudeParams
 from beam_tracking_ros.core.records import GnssFix, ImuSample, MagSample, Odometry
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg
 from beam_tracking_ros.simulation.gnss import GnssModel, simulate_gnss
 from beam_tracking_ros.simulation.imu import ImuModel, imu_samples, mag_samples
 from beam_tracking_ros.simulation.trajectory import stamp_at
 from beam_tracking_ros.simulation.vehicles import VEHICLES, car
 from beam_tracking_ros.simulation.wheels import WheelModel, simulate_wheels
 from beam_tracking_ros.site.site import Origin
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg
 
 IMU = ImuModel(rate_hz=50.0, mag_rate_hz=10.0)
 SETTLED = 500  # Samples, which are ten seconds.

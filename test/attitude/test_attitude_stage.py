@@ -8,12 +8,12 @@ from support.imu_scenes import T0, level, scene, tumbling
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.records import Odometry, Transform, Transforms
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg
 from beam_tracking_ros.messages.motion import from_imu, to_imu
 from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.recordings.recording import Entry
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.attitude import AttitudeStage, AttitudeStageParams
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg
 
 S = 10**9
 UNKNOWN_YAW = pytest.approx(np.pi**2 / 3)

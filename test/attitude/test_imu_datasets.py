@@ -5,7 +5,7 @@ from support.imu_scenes import scene, tumbling
 
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.errors import InputError
-from beam_tracking_ros.recordings import broad, tyrex
+from beam_tracking_ros.recordings.imu import broad, tyrex
 from beam_tracking_ros.recordings.opening import open_recording
 
 MOTION = scene(2, tumbling)

@@ -8,7 +8,7 @@ from support.imu_scenes import level, scene, tumbling
 
 from beam_tracking_ros.attitude.iron import fit_iron
 from beam_tracking_ros.core.errors import InputError
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg
 
 HARD = np.array([30e-6, -55e-6, 12e-6])
 SOFT = np.array([[1.2, 0.1, 0.0], [0.1, 0.9, 0.0], [0.0, 0.0, 1.0]])

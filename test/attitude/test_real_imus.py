@@ -5,13 +5,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from beam_tracking_ros.core import topics
-from beam_tracking_ros.evaluation.studies.attitude import trials
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg
 from beam_tracking_ros.pipeline import Pipeline
-from beam_tracking_ros.recordings import broad, tyrex
+from beam_tracking_ros.recordings.imu import broad, tyrex
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.attitude import AttitudeStage, AttitudeStageParams
+from beam_tracking_ros.studies.system.attitude import trials
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg
 
 
 def run_bag(path, names=None, **values):

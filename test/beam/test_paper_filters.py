@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from beam_tracking_ros.beam.trackers import monopulse_filter as monopulse
 from beam_tracking_ros.beam.trackers import particle_filter as particles
 from beam_tracking_ros.beam.trackers import spebt_filter as spebt
-from beam_tracking_ros.evaluation.baselines.song_beams import waves
+from beam_tracking_ros.studies.papers.monopulse.song_beams import waves
 
 steps = st.floats(-2.8, 2.8)
 

@@ -6,9 +6,9 @@ from support.sweeps import as_downloaded, write_scenario
 
 from beam_tracking_ros.beam.trackers.calibrated import CalibratedTracker
 from beam_tracking_ros.core.errors import InputError
-from beam_tracking_ros.evaluation.studies import deepsense as study
-from beam_tracking_ros.evaluation.study import StudyOptions
-from beam_tracking_ros.recordings.deepsense import read_scenario, scenario_files
+from beam_tracking_ros.recordings.sweeps.deepsense import read_scenario, scenario_files
+from beam_tracking_ros.studies.study import StudyOptions
+from beam_tracking_ros.studies.system import deepsense as study
 
 
 def read(folder, number=9):

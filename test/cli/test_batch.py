@@ -13,7 +13,7 @@ import pytest
 from support import results
 from support.bags import imu_entries, named, wheel_entries, write_ros2
 
-from beam_tracking_ros.evaluation.study import on_all_cores, using
+from beam_tracking_ros.studies.study import on_all_cores, using
 from beam_tracking_ros.workers import Failure, LocalWorkers, cluster_at
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

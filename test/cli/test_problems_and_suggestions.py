@@ -8,8 +8,8 @@ import pytest
 from support import results
 from support.bags import changed, imu_entries, named, wheel_entries, write_ros2
 
-from beam_tracking_ros.evaluation.report import time_plots
 from beam_tracking_ros.plan import read_node_values
+from beam_tracking_ros.report import time_plots
 
 GIVEN = """
 /**: {ros__parameters: {odom_frame: "on"}}
@@ -89,7 +89,7 @@ def test_a_plot_that_fails_is_left_out_of_the_report(cli, spoilt, tmp_path, monk
 
 
 def test_the_results_are_kept_where_the_report_cannot_load(cli, spoilt, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "beam_tracking_ros.evaluation.report.page", None)
+    monkeypatch.setitem(sys.modules, "beam_tracking_ros.report.page", None)
     status, said = cli("run", spoilt, "--out", tmp_path / "out")
     assert status == 0 and "the other results are kept" in said and "Report:" not in said
     assert len(results.tum(tmp_path / "out", "attitude")) == 600

@@ -19,8 +19,8 @@ from beam_tracking_ros import (
     RadarOdometry,
     RadarPoints,
 )
-from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.odometry.view import UNKNOWN_VARIANCE
+from beam_tracking_ros.report.odometry_steps import poses_of
 
 BEND = steady(10.0, 0.05)
 ALL = tuple(MOUNTS)

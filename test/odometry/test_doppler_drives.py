@@ -5,16 +5,16 @@ import pytest
 from support import results
 
 from beam_tracking_ros.core import topics
-from beam_tracking_ros.evaluation.odometry_steps import (
+from beam_tracking_ros.markers.painters import painters_for
+from beam_tracking_ros.recordings.opening import open_recording
+from beam_tracking_ros.recordings.routes import read_tum_route
+from beam_tracking_ros.report.odometry_steps import (
     drift_of,
     poses_of,
     step_errors,
     step_sigmas,
     truth_at,
 )
-from beam_tracking_ros.markers.painters import painters_for
-from beam_tracking_ros.recordings.opening import open_recording
-from beam_tracking_ros.recordings.routes import read_tum_route
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.radar_odometry import RadarOdometryStage, RadarOdometryStageParams

@@ -8,12 +8,12 @@ from support.radar_scenes import steady, truth_of
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.records import RadarPoints
-from beam_tracking_ros.evaluation.drift import score_odometry
-from beam_tracking_ros.evaluation.odometry_steps import poses_of, step_errors, step_sigmas, truth_at
 from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.odometry.point_map import PointMap
 from beam_tracking_ros.odometry.radar_odometry import RadarOdometry
 from beam_tracking_ros.odometry.view import UNKNOWN_VARIANCE
+from beam_tracking_ros.report.drift import score_odometry
+from beam_tracking_ros.report.odometry_steps import poses_of, step_errors, step_sigmas, truth_at
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.simulation.radar import BASE_FROM_RADAR
 

@@ -8,7 +8,7 @@ from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.records import PolarImage
 from beam_tracking_ros.odometry.params import SensorParams
 from beam_tracking_ros.odometry.spinning.layout import interpret
-from beam_tracking_ros.recordings.scan_folder import read_scan
+from beam_tracking_ros.recordings.radar.scan_folder import read_scan
 
 YEAR_NS = {year: (year - 1970) * 31_557_600 * 10**9 + 10**16 for year in (2019, 2021, 2024)}
 YEAR_NS[2019] = scenes.START_NS

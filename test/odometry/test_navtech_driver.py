@@ -10,10 +10,10 @@ from support.bags import write_ros2
 
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.records import PolarImage, RadarPoints
-from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.odometry.radar_odometry import RadarOdometry
 from beam_tracking_ros.recordings.recording import Entry
+from beam_tracking_ros.report.odometry_steps import poses_of
 
 CONFIG = Path(__file__).parents[2] / "config/navtech.yaml"
 TURN = scenes.steady(8.0, 0.2)

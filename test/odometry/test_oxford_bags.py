@@ -7,11 +7,11 @@ from support.bags import write_ros1, write_ros2
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.records import ImuSample
-from beam_tracking_ros.evaluation.drift import score_odometry
-from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.recordings.recording import Entry
 from beam_tracking_ros.recordings.routes import read_oxford_route
+from beam_tracking_ros.report.drift import score_odometry
+from beam_tracking_ros.report.odometry_steps import poses_of
 
 
 def stripped(scan):

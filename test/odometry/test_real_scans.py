@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from beam_tracking_ros.core import topics
-from beam_tracking_ros.evaluation.drift import score_odometry
-from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.odometry.radar_odometry import RadarOdometry
 from beam_tracking_ros.recordings.opening import open_recording
+from beam_tracking_ros.report.drift import score_odometry
+from beam_tracking_ros.report.odometry_steps import poses_of
 
 
 def records_of(folder, topic=topics.RADAR_POLAR):

@@ -8,12 +8,12 @@ from scipy.spatial.transform import Rotation
 
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.types import NS_PER_S
-from beam_tracking_ros.evaluation.studies.position import husky
 from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.plan import make_plan
 from beam_tracking_ros.position.filter import PositionFilter
 from beam_tracking_ros.position.params import PositionParams
 from beam_tracking_ros.recordings.opening import open_recording
+from beam_tracking_ros.studies.system.position import husky
 
 
 def test_the_husky_follows_its_gnss_and_bridges_a_cut_of_30_s(data):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.drives import drive, run
 
-from beam_tracking_ros.evaluation.studies import sensors
+from beam_tracking_ros.studies.system import sensors
 
 
 @pytest.mark.parametrize(

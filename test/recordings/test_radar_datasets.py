@@ -9,9 +9,9 @@ from support import radar_scenes as scenes
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.pose import Pose
-from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.files.png import encode_png
 from beam_tracking_ros.recordings.opening import open_recording
+from beam_tracking_ros.report.odometry_steps import poses_of
 
 STAMPS = [scenes.stamp_of(index) for index in range(3)]
 TO_2021_NS = 81_000_000 * 10**9

@@ -12,8 +12,8 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import BeamState
 from beam_tracking_ros.core.records import GnssFix
-from beam_tracking_ros.evaluation.outcome import Outcome
-from beam_tracking_ros.evaluation.track_geojson import write_geojson
+from beam_tracking_ros.report.outcome import Outcome
+from beam_tracking_ros.report.track_geojson import write_geojson
 from beam_tracking_ros.site.site import Origin, Site, Station
 from beam_tracking_ros.stages.attitude import AttitudeStage
 

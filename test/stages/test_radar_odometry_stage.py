@@ -6,8 +6,8 @@ from support.radar_scenes import truth_of
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.records import ImuSample, Transform, Transforms
-from beam_tracking_ros.evaluation.odometry_steps import poses_of
 from beam_tracking_ros.odometry.spinning import returns
+from beam_tracking_ros.report.odometry_steps import poses_of
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.radar_odometry import RadarOdometryStage, RadarOdometryStageParams
 

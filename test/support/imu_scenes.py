@@ -9,8 +9,8 @@ from beam_tracking_ros.attitude.filter import AttitudeFilter
 from beam_tracking_ros.attitude.params import AttitudeParams
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.records import ImuSample, MagSample
-from beam_tracking_ros.evaluation.studies.attitude.scores import errors_deg
 from beam_tracking_ros.recordings.recording import Entry
+from beam_tracking_ros.studies.system.attitude.scores import errors_deg
 
 T0 = 1_700_000_000 * 10**9
 RATE_HZ = 100

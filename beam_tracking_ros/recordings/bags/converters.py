@@ -9,9 +9,9 @@ from ...core import topics
 from ...core.pose import Pose
 from ...core.records import GnssFix, ImuSample, Odometry, PolarImage, Transform
 from ...core.topics import Topic
-from .. import oxford
-from ..inertial import IMU_FRAME
-from ..scan_recording import BASE_FRAME, RADAR_FRAME, mountings
+from ..radar import oxford
+from ..radar.inertial import IMU_FRAME
+from ..radar.scan_recording import BASE_FRAME, RADAR_FRAME, mountings
 
 
 class Source(NamedTuple):

@@ -1,1 +1,0 @@
-"""Published methods that the studies compare against."""

@@ -1,0 +1,1 @@
+"""The spinning radars' datasets."""

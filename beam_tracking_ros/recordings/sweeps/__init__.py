@@ -1,0 +1,1 @@
+"""Recorded beam sweeps, for calibration."""

@@ -1,0 +1,1 @@
+"""Readers of the datasets that only a study uses."""

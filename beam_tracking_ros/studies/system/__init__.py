@@ -1,0 +1,1 @@
+"""The shipped estimators, on real recordings and simulated drives."""
