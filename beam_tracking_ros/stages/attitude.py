@@ -13,7 +13,7 @@ from ..core.params import param
 from ..core.pose import Pose
 from ..core.records import GnssFix, ImuSample, MagSample, Odometry, Transform, Transforms
 from ..core.topics import Topic
-from ..core.types import Array
+from ..core.types import NS_PER_S, Array
 from ..site.magnetic import declination_at
 from ..site.site import Site
 from .frames import FrameParams
@@ -103,10 +103,10 @@ class AttitudeStage(Stage[AttitudeStageParams]):
 
     def warm_up(self) -> None:
         spare, up = AttitudeFilter(), np.array((0.0, 0.0, 9.8))
-        spare.add_mag(MagSample(1, up))
-        spare.add_odometry(Odometry(1, Pose.planar(), up, up))
-        spare.add_gnss(GnssFix(1, 1.0, 1.0, 0.0))
-        if sample := spare.add_imu(ImuSample(1, up, up)):
+        spare.add_mag(MagSample(NS_PER_S, up))
+        spare.add_odometry(Odometry(NS_PER_S, Pose.planar(), up, up))
+        spare.add_gnss(GnssFix(NS_PER_S, 1.0, 1.0, 0.0))
+        if sample := spare.add_imu(ImuSample(NS_PER_S, up, up)):
             imu_in_base(sample, Pose.planar().inverse() @ Pose.planar(), "")
 
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:

@@ -9,6 +9,7 @@ import pytest
 from support.bags import named, write_ros2
 
 from beam_tracking_ros.core import topics
+from beam_tracking_ros.nodes.backlog import Backlog
 from beam_tracking_ros.nodes.children import running
 from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.plan import make_plan
@@ -49,12 +50,35 @@ def _offline(entries, folder):
     return Result(heard, {stage.name: Monitor(stage).status(0.0) for stage in pipeline.stages})
 
 
+def _send_in_step(entries, probe):
+    """Faster than real time, but never far ahead of a node that a busy machine holds up.
+
+    Otherwise a short stall of `attitude` makes its output seconds later than the other inputs.
+    """
+    backlogs = [Backlog(topics.IMU_RAW, output, 1.0) for output in (topics.IMU, topics.FILTERED)]
+    answered = Counter()
+
+    def has_room():
+        for backlog in backlogs:
+            for record in probe.heard[backlog.output][answered[backlog] :]:
+                backlog.answered(record.stamp_ns)
+                answered[backlog] += 1
+        return not any(backlog.is_full() for backlog in backlogs)
+
+    for entry in entries:
+        for backlog in backlogs:
+            if entry.topic is backlog.played:
+                backlog.sent(entry)
+        probe.send([entry], clock=True)
+        probe.until(has_room)
+
+
 def _live(entries, probe):
     entries = sorted(entries, key=lambda entry: entry.arrival_ns)
     probe.set_clock(entries[0].arrival_ns)
     assert all(probe.reset(name).success for name in NODES)
     probe.heard.clear()
-    probe.send(entries, clock=True)
+    _send_in_step(entries, probe)
     sent = Counter(entry.topic for entry in entries)
 
     def all_is_taken(statuses):
