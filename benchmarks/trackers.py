@@ -18,7 +18,7 @@ from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodeb
 from beam_tracking_ros.beam.trackers import monopulse_filter
 from beam_tracking_ros.beam.trackers.particle_filter import Mobility
 from beam_tracking_ros.beam.trackers.registry import TRACKERS, TrackerContext, TrackerParams
-from beam_tracking_ros.beam.trackers.tracker import Sight
+from beam_tracking_ros.beam.trackers.tracker import LineOfSight
 from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.radio import Pilot
 from beam_tracking_ros.core.rotations import direction
@@ -95,7 +95,7 @@ def live_slot_us(name: str) -> float:
     book = SteeredCodebook(array, CodebookParams())
     tracker = TRACKERS[name](TrackerContext(TrackerParams(), array, book, Health()))
     gains, samples = book.gains(book.indices, towards)[:, 0].tolist(), array.response(towards)
-    sight = Sight(0, 0.3, 0.1, 0.03**2 * np.eye(2), 40.0, 0, np.zeros(3))
+    sight = LineOfSight(0, 0.3, 0.1, 0.03**2 * np.eye(2), 40.0, 0, np.zeros(3))
     sights = (sight._replace(stamp_ns=k * 50_000_000) for k in itertools.count())
 
     def slot() -> None:

@@ -36,7 +36,7 @@ from .probing.reports import Reports
 from .probing.slots import Slots
 from .trackers.attachment import Attachment
 from .trackers.registry import TRACKERS, TrackerContext, TrackerParams
-from .trackers.tracker import Tracker
+from .trackers.tracker import BeamTracker
 
 _RADIO_SILENT_NS = 2 * NS_PER_S
 # Once the pose is this old, the beam follows the prediction without waiting for the next.
@@ -247,7 +247,7 @@ class BeamSteering:
             else news
         )
 
-    def _make_tracker(self, path: Path, panel: int) -> Tracker | None:
+    def _make_tracker(self, path: Path, panel: int) -> BeamTracker | None:
         if self.params.tracker != "auto":
             context = TrackerContext(self.params, self.array, self.codebook, self.health)
             return TRACKERS[self.params.tracker](context)

@@ -7,7 +7,7 @@ from support.closed_loop import drive_past
 from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
 from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
 from beam_tracking_ros.beam.trackers.registry import TRACKERS, TrackerContext, TrackerParams
-from beam_tracking_ros.beam.trackers.tracker import Sight
+from beam_tracking_ros.beam.trackers.tracker import LineOfSight
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.radio import Pilot
@@ -26,7 +26,7 @@ def make(name, array=ARRAY):
 
 
 def sight_at(stamp_ns):
-    return Sight(stamp_ns, 0.3, 0.1, 0.03**2 * np.eye(2), 40.0, 0, np.zeros(3))
+    return LineOfSight(stamp_ns, 0.3, 0.1, 0.03**2 * np.eye(2), 40.0, 0, np.zeros(3))
 
 
 def slot(tracker, stamp_ns, azimuth=0.33, power=1.0):

@@ -9,7 +9,7 @@ from beam_tracking_ros.beam.calibration.fit import fit_calibration
 from beam_tracking_ros.beam.calibration.lag import Turn, logged_rates
 from beam_tracking_ros.beam.calibration.place_map import PlaceMap
 from beam_tracking_ros.beam.trackers.calibrated import CalibratedTracker
-from beam_tracking_ros.beam.trackers.tracker import Sight
+from beam_tracking_ros.beam.trackers.tracker import LineOfSight
 from beam_tracking_ros.core.angles import angles_of_rows
 
 
@@ -58,7 +58,9 @@ def test_with_no_probes_the_aim_leads_a_late_position_at_a_speed_that_was_never_
         angles_of_rows(reported @ mount),
     )
     aims = [
-        tracker.aim(Sight(k * 10**8, *sightlines[k], np.zeros((2, 2)), 20.0, 0, place)).azimuth
+        tracker.aim(
+            LineOfSight(k * 10**8, *sightlines[k], np.zeros((2, 2)), 20.0, 0, place)
+        ).azimuth
         for k, place in enumerate(reported)
     ]
     errors_deg = np.degrees(aims + np.arctan2(true[:, 0], true[:, 1]))

@@ -16,7 +16,7 @@ from ..paths.belief import PathBelief
 from ..paths.forecast import Forecast, Path, Report
 from ..paths.routes import Kind
 from ..paths.sightlines import directions_around
-from .tracker import Finding, Sight, Tracker
+from .tracker import BeamTracker, BearingMeasurement, LineOfSight
 
 _STEP_RAD = 1e-4
 _STENCIL = _STEP_RAD * np.array(((0.0, 0.0), (1.0, 0.0), (0.0, 1.0)))
@@ -33,14 +33,14 @@ class Attachment:
 
     def __init__(
         self,
-        make_tracker: Callable[[Path, int], Tracker | None],
+        make_tracker: Callable[[Path, int], BeamTracker | None],
         belief: PathBelief,
         codebook: Codebook,
         panels: Panels,
     ) -> None:
         self._make_tracker, self._belief = make_tracker, belief
         self._codebook, self._panels = codebook, panels
-        self.tracker: Tracker | None = None
+        self.tracker: BeamTracker | None = None
         self._path: Path | None = None
         self.panel = -1
         self._wants_realignment = False
@@ -107,11 +107,11 @@ class Attachment:
         assert self.tracker is not None
         return Bearing(*self._note(self.tracker.take_snapshot(self._sight(stamp_ns), samples))[:3])
 
-    def _note(self, finding: Finding) -> Finding:
+    def _note(self, finding: BearingMeasurement) -> BearingMeasurement:
         self._wants_realignment |= finding.realign
         return finding
 
-    def _sight(self, stamp_ns: int) -> Sight:
+    def _sight(self, stamp_ns: int) -> LineOfSight:
         """By the stated mount, since a tracker takes out the mounting's error with the rest."""
         assert self._path is not None
         view, position = self._belief.geometry.look_by_pose(
@@ -126,4 +126,4 @@ class Attachment:
             self._path.station,
             self._belief.noise.power,
         )
-        return Sight(stamp_ns, *centre, covariance, range_m, station, position, noise_power)
+        return LineOfSight(stamp_ns, *centre, covariance, range_m, station, position, noise_power)

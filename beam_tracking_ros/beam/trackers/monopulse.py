@@ -20,7 +20,7 @@ from ..antenna.array import AntennaArray
 from ..antenna.codebook import Codebook
 from . import monopulse_filter as monopulse
 from .correcting import CorrectingTracker
-from .tracker import Aim, Finding, Sight
+from .tracker import Aim, BearingMeasurement, LineOfSight
 
 _MISSES_TO_REALIGN = 3
 # No array is calibrated, nor any path alone, as well as a strong snapshot's noise would suggest.
@@ -69,28 +69,28 @@ class MonopulseTracker(CorrectingTracker):
         self._misses = 0
         self.mse_bound = math.nan
 
-    def probes(self, sight: Sight, budget: int) -> Sequence[int]:
+    def probes(self, sight: LineOfSight, budget: int) -> Sequence[int]:
         self._asked.append(self._codebook.best(direction(*self.aim(sight)[:2])))
         return [self._asked[-1]][:budget]
 
-    def take_pilots(self, sight: Sight, pilots: Sequence[Pilot]) -> Finding:
+    def take_pilots(self, sight: LineOfSight, pilots: Sequence[Pilot]) -> BearingMeasurement:
         self._has_pilots = True
         own = [pilot.power for pilot in pilots if pilot.beam_index in self._asked]
-        return Finding(power=max(own, default=math.nan))
+        return BearingMeasurement(power=max(own, default=math.nan))
 
-    def take_snapshot(self, sight: Sight, samples: ComplexArray) -> Finding:
+    def take_snapshot(self, sight: LineOfSight, samples: ComplexArray) -> BearingMeasurement:
         samples = np.array(samples, np.complex128, order="C")
         state = self._predict(sight)
         if self._published:
             variance = self._params.ratio_variance
             monopulse.update_from_ratios(state, self._covariances, samples, variance, False)
-            power, bearing = abs(monopulse.neighbour_products(samples)[0]), Finding()
+            power, bearing = abs(monopulse.neighbour_products(samples)[0]), BearingMeasurement()
         else:
             fit = monopulse.fit_wave(samples, state)
             monopulse.update_from_fit(state, self._covariances, fit)
             is_there = fit.clarity > monopulse.DETECTED
             power, bearing = (
-                (fit.power, self._bearing(sight, fit)) if is_there else (0.0, Finding())
+                (fit.power, self._bearing(sight, fit)) if is_there else (0.0, BearingMeasurement())
             )
         self._keep(sight, state)
         share = monopulse.beam_power(samples, state) / power if power > 0 else 0.0
@@ -99,7 +99,7 @@ class MonopulseTracker(CorrectingTracker):
         self._misses = 0
         return bearing
 
-    def realign(self, sight: Sight, found: Aim) -> None:
+    def realign(self, sight: LineOfSight, found: Aim) -> None:
         super().realign(sight, found)
         self._restart(found.sigma)
 
@@ -107,7 +107,7 @@ class MonopulseTracker(CorrectingTracker):
         self._covariances[:] = (self._step_per_sine * sigma) ** 2 * np.eye(2)
         self._misses = 0
 
-    def _predict(self, sight: Sight) -> Array:
+    def _predict(self, sight: LineOfSight) -> Array:
         aim = self.aim(sight)
         state = self._step_per_sine * direction(aim.azimuth, aim.elevation)[1:]
         if self._is_fresh(sight):
@@ -117,7 +117,7 @@ class MonopulseTracker(CorrectingTracker):
             self._restart(aim.sigma)
         return state
 
-    def _keep(self, sight: Sight, state: Array) -> None:
+    def _keep(self, sight: LineOfSight, state: Array) -> None:
         azimuth, elevation, sigma = self._angles(sight, state, self._covariances[0].diagonal())
         self._correct(sight, azimuth - sight.azimuth, elevation - sight.elevation, sigma)
         if not self._is_planar:
@@ -125,14 +125,16 @@ class MonopulseTracker(CorrectingTracker):
         self.mse_bound = monopulse.mse_bound(self._covariances)
         self._health.values["monopulse MSE bound (rad²)"] = self.mse_bound
 
-    def _bearing(self, sight: Sight, fit: monopulse.Fit) -> Finding:
+    def _bearing(self, sight: LineOfSight, fit: monopulse.Fit) -> BearingMeasurement:
         azimuth, elevation, sigma = self._angles(
             sight, np.array(fit.steps), np.array(fit.variances)
         )
         sigma = math.hypot(sigma, _LEAST_BEARING_SIGMA_RAD)
-        return Finding(azimuth, elevation if self._is_planar else math.nan, sigma)
+        return BearingMeasurement(azimuth, elevation if self._is_planar else math.nan, sigma)
 
-    def _angles(self, sight: Sight, steps: Array, variances: Array) -> tuple[float, float, float]:
+    def _angles(
+        self, sight: LineOfSight, steps: Array, variances: Array
+    ) -> tuple[float, float, float]:
         """Azimuth, elevation and sigma. Of steps a turn apart, the pose's nearest is taken."""
         seen = direction(sight.azimuth, sight.elevation)[1:]
         y, z = seen + wrap(steps - self._step_per_sine * seen) / self._step_per_sine
@@ -142,12 +144,12 @@ class MonopulseTracker(CorrectingTracker):
         sigma = math.sqrt(variance) / self._step_per_sine / max(forward, 0.1)
         return *angles_of(np.array((forward, y, z))), sigma
 
-    def _miss(self) -> Finding:
+    def _miss(self) -> BearingMeasurement:
         """Lines 12 to 14 of Algorithm 1. A radio with no pilots cannot search, so there the filter
         starts again from the pose."""
         self._misses += 1
         if self._misses < _MISSES_TO_REALIGN:
-            return Finding()
+            return BearingMeasurement()
         self._health.count("misalignments")
         self._corrected_ns, self._misses = None, 0
-        return Finding(realign=self._has_pilots)
+        return BearingMeasurement(realign=self._has_pilots)

@@ -16,7 +16,7 @@ from ..antenna.codebook import Codebook
 from . import particle_filter as particles
 from .correcting import Reading, TrainedTracker
 from .particle_filter import POSITION, Mobility
-from .tracker import Aim, Sight
+from .tracker import Aim, LineOfSight
 
 _PAPER = Mobility()
 _PILOTS = 2
@@ -50,7 +50,7 @@ class ParticleTracker(TrainedTracker):
         self._noise_power = 1.0
         self._sees_elevation = True
 
-    def _restart(self, sight: Sight) -> None:
+    def _restart(self, sight: LineOfSight) -> None:
         left, up, sigma, _ = self._correction
         self._sees_elevation = math.isfinite(self._widths(self.aim(sight))[1])
         self._cloud = particles.new_cloud(self._params.count, 1 + 0j)
@@ -58,7 +58,7 @@ class ParticleTracker(TrainedTracker):
             draws = self._rng.normal(angle, sigma, self._params.count)
             self._cloud[POSITION + axis] = sight.range_m * draws
 
-    def _pilots(self, sight: Sight, aim: Aim, budget: int) -> list[int]:
+    def _pilots(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
         if self._published:
             return [self._beam_at(aim.azimuth, aim.elevation)]
         beams = self._candidates(aim)
@@ -69,7 +69,7 @@ class ParticleTracker(TrainedTracker):
         scores = particles.probe_scores(self._cloud, squared_errors, responses, self._noise_power)
         return [beams[place] for place in np.argsort(-scores)[:_PILOTS]]
 
-    def _follow(self, sight: Sight, reading: Reading) -> bool:
+    def _follow(self, sight: LineOfSight, reading: Reading) -> bool:
         cloud, model = self._cloud, self._mobility(self._age_s(sight))
         particles.move(cloud, model, self._rng)
         particles.fade(cloud, model.gain_memory, not self._published, self._rng)
@@ -97,7 +97,7 @@ class ParticleTracker(TrainedTracker):
             gain_memory=_PAPER.gain_memory**steps,
         )
 
-    def _offsets(self, sight: Sight) -> Array:
+    def _offsets(self, sight: LineOfSight) -> Array:
         """Each particle's azimuth and elevation from the line of sight, as two rows."""
         offsets = self._cloud[POSITION : POSITION + 2] / sight.range_m
         offsets[1] *= self._sees_elevation
@@ -116,7 +116,7 @@ class ParticleTracker(TrainedTracker):
             ]
         return list(dict.fromkeys(beams))
 
-    def _responses(self, sight: Sight, beams: list[int], left: Array, up: Array) -> Array:
+    def _responses(self, sight: LineOfSight, beams: list[int], left: Array, up: Array) -> Array:
         directions = _directions(sight.azimuth + left, sight.elevation + up)
         return np.sqrt(self._codebook.gains(beams, directions))
 

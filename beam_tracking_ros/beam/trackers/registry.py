@@ -12,7 +12,7 @@ from .geometric import GeometricTracker
 from .monopulse import MonopulseParams, MonopulseTracker
 from .particle import ParticleParams, ParticleTracker
 from .spebt import SpebtParams, SpebtTracker
-from .tracker import Tracker
+from .tracker import BeamTracker
 
 
 class TrackerContext(NamedTuple):
@@ -24,7 +24,7 @@ class TrackerContext(NamedTuple):
     health: Health
 
 
-TRACKERS: dict[str, Callable[[TrackerContext], Tracker]] = {
+TRACKERS: dict[str, Callable[[TrackerContext], BeamTracker]] = {
     "geometric": lambda context: GeometricTracker(),
     "spebt": lambda context: SpebtTracker(context.params.spebt, context.codebook, context.health),
     "spebt_published": lambda context: SpebtTracker(

@@ -12,7 +12,7 @@ from ...core.types import Array
 from ..antenna.codebook import Codebook
 from . import spebt_filter
 from .correcting import Reading, TrainedTracker
-from .tracker import Aim, Sight
+from .tracker import Aim, LineOfSight
 
 _STEP_RAD = 1e-4
 _GATE_SIGMAS = 5.0
@@ -56,14 +56,14 @@ class SpebtTracker(TrainedTracker):
         self._at_training = (1.0, 0.0, 0.0)
         self._trained_range_m = 1.0
 
-    def _restart(self, sight: Sight) -> None:
+    def _restart(self, sight: LineOfSight) -> None:
         left, up, sigma, _ = self._correction
         self._state = np.array((0.0, left, up))
         self._covariance = np.diag((_TRAINED_GAIN_VARIANCE, sigma**2, sigma**2))
         self._trained_range_m = sight.range_m
         self._at_training = self._channel(sight)
 
-    def _pilots(self, sight: Sight, aim: Aim, budget: int) -> list[int]:
+    def _pilots(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
         if self._published:
             return [self._beam_at(aim.azimuth, aim.elevation)]
         width, height = self._widths(aim)
@@ -72,7 +72,7 @@ class SpebtTracker(TrainedTracker):
         flanks = (self._beam_at(aim.azimuth + s * left, aim.elevation + s * up) for s in (1, -1))
         return list(dict.fromkeys(flanks))
 
-    def _follow(self, sight: Sight, reading: Reading) -> bool:
+    def _follow(self, sight: LineOfSight, reading: Reading) -> bool:
         state, covariance, params = self._state, self._covariance, self._params
         width, height = self._widths(self.aim(sight))
         spebt_filter.predict(state, covariance, 1.0, self._process_noise(sight, height))
@@ -96,7 +96,7 @@ class SpebtTracker(TrainedTracker):
             self._wants_training = spebt_filter.is_unsure(covariance, *limits)
         return is_explained
 
-    def _process_noise(self, sight: Sight, height: float) -> Array:
+    def _process_noise(self, sight: LineOfSight, height: float) -> Array:
         """(16) adds the pose's whole error twice a slot; in truth only its change matters."""
         noise, elapsed_s = np.zeros((3, 3)), self._age_s(sight)
         noise[0, 0] = _FADING_VARIANCE_A_SECOND * elapsed_s
@@ -108,13 +108,13 @@ class SpebtTracker(TrainedTracker):
             noise[2] = noise[:, 2] = 0.0
         return noise
 
-    def _channel(self, sight: Sight) -> tuple[float, float, float]:
+    def _channel(self, sight: LineOfSight) -> tuple[float, float, float]:
         """The amplitude, as a share of that at the last training, and the two angles."""
         gain, left, up = self._state.tolist()
         amplitude = (1 + gain) * self._trained_range_m / sight.range_m
         return amplitude, sight.azimuth + left, sight.elevation + up
 
-    def _pattern(self, sight: Sight, beam: int) -> tuple[float, float, float]:
+    def _pattern(self, sight: LineOfSight, beam: int) -> tuple[float, float, float]:
         """(26) by differences, since a measured pattern has no formula."""
         _, azimuth, elevation = self._channel(sight)
         steps = ((0.0, 0.0), (_STEP_RAD, 0.0), (0.0, _STEP_RAD))

@@ -15,7 +15,7 @@ from ...core.types import Array, ComplexArray
 from ..antenna.bearing import Aim
 
 
-class Sight(NamedTuple):
+class LineOfSight(NamedTuple):
     """Where the pose says that the other end is at one time.
 
     `covariance` is the 2×2 of azimuth and elevation, and `position` is the vehicle's in `map`.
@@ -34,12 +34,12 @@ class Sight(NamedTuple):
     least_power: float = 0.0
 
 
-class Finding(NamedTuple):
+class BearingMeasurement(NamedTuple):
     """What one measurement showed. NaN means not measured.
 
     The angles and their `sigma` are a raw bearing: from this measurement alone, free of the pose
     and of the tracker's state. `power` is what the best beam would get, in the radio's unit.
-    `realign` asks steering for a call of `Tracker.realign`, once its pilots have found the path.
+    `realign` asks steering to call the tracker's `realign` once its pilots have found the path.
     """
 
     azimuth: float = nan
@@ -49,32 +49,32 @@ class Finding(NamedTuple):
     realign: bool = False
 
 
-class Tracker(ABC):
+class BeamTracker(ABC):
     """Only `aim` is required. Each `sight` is for the time of its call's own event, so that of a
     late measurement may be older than the one before it."""
 
-    # Whether the codebook's patterns are the radio's. If not, the belief goes by `Finding.power`.
+    # Whether the codebook's patterns are the radio's. If not, the belief uses only `power`.
     uses_codebook = True
     takes_snapshots = False
 
     @abstractmethod
-    def aim(self, sight: Sight) -> Aim:
+    def aim(self, sight: LineOfSight) -> Aim:
         """Where to point. Called up to once a pose, so it is cheap and changes no state."""
 
-    def probes(self, sight: Sight, budget: int) -> Sequence[int]:
+    def probes(self, sight: LineOfSight, budget: int) -> Sequence[int]:
         """Begin a slot: name at most `budget` beams to measure. They may never be answered."""
         return ()
 
-    def take_pilots(self, sight: Sight, pilots: Sequence[Pilot]) -> Finding:
+    def take_pilots(self, sight: LineOfSight, pilots: Sequence[Pilot]) -> BearingMeasurement:
         """Take one or more pilots of this station and panel, asked for or not.
 
         Their indices are in the codebook, and their powers are finite and not negative.
         """
-        return Finding()
+        return BearingMeasurement()
 
-    def take_snapshot(self, sight: Sight, samples: ComplexArray) -> Finding:
+    def take_snapshot(self, sight: LineOfSight, samples: ComplexArray) -> BearingMeasurement:
         """Take the panel's finite element samples, rows by columns as in its weights."""
-        return Finding()
+        return BearingMeasurement()
 
-    def realign(self, sight: Sight, found: Aim) -> None:  # noqa: B027
+    def realign(self, sight: LineOfSight, found: Aim) -> None:  # noqa: B027
         """Start again from a direction that steering's own belief holds."""

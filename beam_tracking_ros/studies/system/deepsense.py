@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 from ...beam.calibration.fit import fit_calibration
 from ...beam.calibration.place_map import PlaceMap
 from ...beam.trackers.calibrated import CalibratedTracker
-from ...beam.trackers.tracker import Sight
+from ...beam.trackers.tracker import LineOfSight
 from ...core.angles import angles_of_rows
 from ...core.errors import InputError
 from ...core.radio import Pilot
@@ -156,14 +156,14 @@ def _folds(scenario: Scenario, seed: int) -> Iterator[NDArray[np.bool_]]:
 
 def _sights(
     scenario: Scenario, is_test: NDArray[np.bool_], mount: Rotation
-) -> Iterator[tuple[int, Sight]]:
+) -> Iterator[tuple[int, LineOfSight]]:
     angles = angles_of_rows(scenario.places_m @ mount.as_matrix())
     stamps_ns = np.round(scenario.times_s * NS_PER_S).astype(np.int64).tolist()
     for row in np.flatnonzero(is_test).tolist():
         place_m, (azimuth, elevation) = scenario.places_m[row], angles[row].tolist()
         range_m = max(float(np.linalg.norm(place_m)), 1.0)
         covariance = (_POSITION_SIGMA_M / range_m) ** 2 * np.eye(2)
-        yield row, Sight(stamps_ns[row], azimuth, elevation, covariance, range_m, 0, place_m)
+        yield row, LineOfSight(stamps_ns[row], azimuth, elevation, covariance, range_m, 0, place_m)
 
 
 def _first_three(values: Array) -> Beams:
