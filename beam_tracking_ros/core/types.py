@@ -2,11 +2,13 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import types
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -16,16 +18,37 @@ NS_PER_S = 1_000_000_000
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Unless it says so with `_nrt`, a kernel may not allocate if its first caller is one that may not.
+_compiler = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, _nrt=True)
+
 
 def kernel(function: _Function) -> _Function:
-    """Compile with numba: cached on disk, free of the GIL, and with IEEE division by zero."""
-    # Unless it says so, a kernel may not allocate if its first caller is one that may not.
-    compiler = partial(numba.njit, nogil=True, error_model="numpy", _nrt=True)
+    """Compile with numba: cached on disk, free of the GIL, and with IEEE division by zero.
+
+    Other kernels call a copy that has no Python wrapper, which halves the time to compile it.
+    """
     try:
-        return cast(_Function, compiler(cache=True)(function))
+        outer = _compiler(nogil=True, cache=True)(function)
     except RuntimeError:  # numba has found no folder that it can write to.
         _warn_once_of_no_cache()
-        return cast(_Function, compiler()(function))
+        outer = _compiler(nogil=True)(function)
+    entry: Any = wraps(function)(partial(outer))
+    entry._numba_type_ = _InnerKernel(_compiler(no_cpython_wrapper=True)(function))
+    return cast(_Function, entry)
+
+
+class _InnerKernel(types.Dispatcher):
+    """numba's own type would compile a kernel again for each constant that is passed to it."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher)
+        self._kept = dispatcher  # The base class holds only a weak reference.
+
+    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
+        return super().get_call_type(context, tuple(map(types.unliteral, args)), kws)
+
+
+register_model(_InnerKernel)(models.OpaqueModel)
 
 
 @cache
