@@ -30,8 +30,6 @@ def run_offline(
 ) -> None:
     """Feed the whole recording through the stages, calling `step` for each entry."""
     pipeline = Pipeline(plan.stages())
-    for stage in pipeline.stages:
-        stage.warm_up()
     stages: dict[str, Any] = {stage.name: stage for stage in pipeline.stages}
     display = _Display(pipeline)
 

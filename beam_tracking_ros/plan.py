@@ -1,5 +1,6 @@
 """From a recording and the user's files to the stages that will run, checked before any work."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,11 @@ class Plan:
     values: dict[str, dict[str, Any]]
     given: dict[str, dict[str, Any]] = field(default_factory=dict)
 
+    @property
+    def topics(self) -> set[Topic]:
+        """Those that will carry messages."""
+        return {*self.recording.counts, *_published(self.values, self.given, self.recording)}
+
     def params(self, name: str) -> Any:
         return _stage_params(name, self.values[name])
 
@@ -65,16 +71,23 @@ def make_plan(
         held = ", ".join(topic.name for topic in recording.counts)
         skipped = recording.health.values.get("skipped", "nothing")
         raise InputError(f"{recording.description} holds only {held}; skipped {skipped}. {NEEDED}")
-    published = {topic for name in names for topic in stage_class(name).outputs}
-    # Recorded radio measurements stay, unless this run has the means to make its own.
-    if not values["link_simulator"].get("publish_paths"):
-        published.discard(topics.PATHS)
-    if not (simulate_radio or topics.PILOTS in recording.counts):
-        published.discard(topics.BEARINGS)
+    published = _published(names, values, recording)
     taken = {topic for name in names for topic in stage_class(name).inputs}
     unused = published | (recording.counts.keys() - taken - _KEPT_WITH_RESULTS)
     _list_as_skipped(recording, unused)
     return Plan(recording.without(unused), site, site_path, {n: values[n] for n in names}, values)
+
+
+def _published(
+    names: Collection[str], given: dict[str, dict[str, Any]], recording: Recording
+) -> set[Topic]:
+    """What these stages publish. Radio paths and bearings need the means to measure them."""
+    published = {topic for name in names for topic in stage_class(name).outputs}
+    if not given.get("link_simulator", {}).get("publish_paths"):
+        published.discard(topics.PATHS)
+    if topics.PILOTS not in {*published, *recording.counts}:
+        published.discard(topics.BEARINGS)
+    return published
 
 
 def _list_as_skipped(recording: Recording, unused: set[Topic]) -> None:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 import click
 from numba.core import event
 
+from ..core.topics import Topic
 from ..files.site_file import read_site
 from ..plan import Plan
 from ..site.site import Site
@@ -36,12 +37,18 @@ def command() -> None:
     click.echo("The kernels are compiled." if compiled else "The kernels were already compiled.")
 
 
-def compile_stages(plan: Plan) -> None:
-    """Load the kernels of the stages that a plan runs, and compile those that are not cached."""
-    tasks = {name: partial(_warm_up, name, plan.params(name), plan.site) for name in plan.values}
+def compile_stages(plan: Plan, for_nodes: bool = False) -> None:
+    """Load the kernels that a plan needs, and compile those that are not cached.
+
+    A live node cannot know its inputs in advance, so it needs all of its kernels.
+    """
+
+    def tasks(site: Site | Path | None) -> dict[str, _Task]:
+        available = None if for_nodes else plan.topics
+        return {n: partial(_warm_up, n, plan.params(n), site, available) for n in plan.values}
+
     # A helper reads the site itself, since a mesh's ray caster cannot be pickled.
-    far = {name: partial(_warm_up, name, plan.params(name), plan.site_path) for name in plan.values}
-    _Compilation(tasks, far).run()
+    _Compilation(tasks(plan.site), tasks(plan.site_path)).run()
 
 
 class _Compilation(event.Listener):
@@ -106,9 +113,12 @@ class _Compilation(event.Listener):
             process.communicate(pickle.dumps(self._for_helpers[name]))
 
 
-def _warm_up(name: str, params: Any, site: Site | Path | None) -> None:
+def _warm_up(
+    name: str, params: Any, site: Site | Path | None, available: Collection[Topic] | None = None
+) -> None:
     site = read_site(site) if isinstance(site, Path) else site or Site()
-    catalogue.stage_class(name)(params, site).warm_up()
+    stage = catalogue.stage_class(name)(params, site)
+    stage.warm_up_for(stage.inputs if available is None else available)
 
 
 def _warm_up_on_demo(name: str) -> None:

@@ -51,4 +51,4 @@ def command(out: Path | None, duration_s: float, rate: float, params_path: Path 
         link = {**LINK, **plan.values["link_simulator"]}
         plan = replace(plan, values={**plan.values, "link_simulator": link})
         out = out or Path("out", time.strftime("demo-%Y%m%d-%H%M%S"))
-        return run_and_report(plan, partial(run_live, rate=rate), out)
+        return run_and_report(plan, partial(run_live, rate=rate), out, is_live=True)

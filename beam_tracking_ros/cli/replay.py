@@ -29,4 +29,4 @@ def command(
     require_ros()
     from ..nodes.replay import run_live
 
-    return run_and_report(plan, partial(run_live, rate=rate), out)
+    return run_and_report(plan, partial(run_live, rate=rate), out, is_live=True)

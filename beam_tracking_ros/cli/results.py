@@ -1,7 +1,9 @@
 """What `run`, `replay` and `demo` share: the results folder, and the last words."""
 
+import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +42,11 @@ RESULTS = (
 Runner = Callable[[Plan, Collector, Interrupt, Callable[[], None]], None]
 
 
-def run_and_report(plan: Plan, runner: Runner, out: Path) -> int:
+def run_and_report(plan: Plan, runner: Runner, out: Path, is_live: bool = False) -> int:
     """Return the exit status. After Ctrl-C the results up to that point are written, and say so."""
     with new_folder(out, RESULTS) as draft:
         terminal.describe_input(plan.recording)
-        compile_stages(plan)
+        compile_stages(plan, for_nodes=is_live)
         with Interrupt() as stop, terminal.progress("Running", plan.recording) as step:
             metrics = write_results(plan, runner, draft, stop, step)
     _print_summary(metrics, out)
@@ -64,7 +66,7 @@ def write_results(
     plan.site.report(plan.recording.health)
     outcome = Outcome(plan.recording.description, plan.site)
     frames = next(map(plan.params, reversed(plan.values)), FrameParams())
-    with collect(folder, outcome, frames, plan.recording.health) as collector:
+    with _few_collections(), collect(folder, outcome, frames, plan.recording.health) as collector:
         runner(plan, collector, stop, step)
     outcome.is_interrupted, outcome.wall_s = bool(stop), time.monotonic() - started_s
     if not (len(outcome.odometry) or len(outcome.attitude) or len(outcome.pose)):
@@ -81,6 +83,19 @@ def write_results(
     for failure in _write_report(folder / "report.html", outcome, errors, metrics):
         click.echo(f"warning: report: {failure}", err=True)
     return metrics
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Keep the garbage collector from walking numba's objects, and each record many times over."""
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(20_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
 
 
 def _write_report(

@@ -19,6 +19,7 @@ from .trail import Trail
 _MOST_RETURNS, _MOST_NORMALS, _MOST_TRIANGLES = 1500, 300, 100_000
 _NORMAL_M, _BORESIGHT_M = 2.0, 4.0
 _SIGMAS = 3.0
+_CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 41)).view(float).reshape(-1, 2)
 
 
 class Painter(ABC):
@@ -141,7 +142,6 @@ def _pairs(starts: Array, ends: Array) -> Array:
 
 def _ellipse(centre: Array, covariance: Array) -> Array:
     variances, axes = np.linalg.eigh(covariance)
-    angles = np.linspace(0, 2 * np.pi, 41)
-    circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    ring = _SIGMAS * (circle * np.sqrt(variances.clip(0))) @ axes.T
-    return centre + np.column_stack([ring, np.zeros(len(ring))])
+    ring = np.tile(centre, (len(_CIRCLE), 1))
+    ring[:, :2] += _SIGMAS * (_CIRCLE * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
+    return ring

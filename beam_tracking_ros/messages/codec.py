@@ -39,6 +39,7 @@ _BY_RECORD: dict[type, tuple[_Convert, _Convert]] = {
 _PACKERS: dict[type, _Convert] = {
     records.ImuSample: packed.pack_imu,
     records.Odometry: packed.pack_odometry,
+    records.Transforms: packed.pack_transforms,
     display.Markers: packed.pack_markers,
 }
 

@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 
 from ..core.display import Markers, Shape
-from ..core.records import ImuSample, Odometry
+from ..core.records import ImuSample, Odometry, Transforms
 from ..core.types import NS_PER_S, Array
 from .common import TYPES
 from .display import to_markers
@@ -20,6 +20,7 @@ from .display import to_markers
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _START = struct.Struct("<4siI")  # The encoding, and the stamp.
 _HEADER = struct.Struct("<4siII")  # The same, and the length of the frame's name.
+_DOUBLE = np.dtype("<f8")
 _IMU = struct.Struct("<37d")
 _ORIENTATION, _ORIENTATION_COVARIANCE = slice(0, 4), slice(4, 13)
 _RATE, _RATE_COVARIANCE = slice(13, 16), slice(16, 25)
@@ -60,6 +61,16 @@ def pack_odometry(state: Odometry) -> bytes:
         _UNKNOWN_6 if state.twist_covariance is None else state.twist_covariance,
     )
     return _packed(state.stamp_ns, _names(state.frame_id, state.child_frame_id), doubles)
+
+
+def pack_transforms(record: Transforms) -> bytes:
+    data = _LITTLE_ENDIAN + struct.pack("<I", len(record.transforms))
+    for edge in record.transforms:
+        data += struct.pack("<iI", *divmod(int(edge.stamp_ns), NS_PER_S))
+        data += _strings(edge.frame_id, edge.child_frame_id)
+        data += bytes(-(len(data) - len(_LITTLE_ENDIAN)) % 8)
+        data += struct.pack("<7d", *edge.pose.position.tolist(), *edge.pose.orientation.tolist())
+    return data
 
 
 def pack_markers(record: Markers) -> bytes:
@@ -124,15 +135,24 @@ def _unless_absent(vector: Array, covariance: Array | None) -> Array:
 
 
 def _packed(stamp_ns: int, names: bytes, doubles: tuple[Array, ...]) -> bytes:
-    start = _START.pack(_LITTLE_ENDIAN, *divmod(int(stamp_ns), NS_PER_S))
-    return start + names + np.concatenate(doubles, axis=None, dtype="<f8").tobytes()
+    data = _START.pack(_LITTLE_ENDIAN, *divmod(int(stamp_ns), NS_PER_S)) + names
+    for part in doubles:
+        data += (part if part.dtype is _DOUBLE else part.astype(_DOUBLE)).tobytes()
+    return data
 
 
 @lru_cache(maxsize=64)
 def _names(*frames: str) -> bytes:
-    """The strings after a stamp, each aligned to four bytes, and padded for a double to follow."""
-    packed = b""
-    for frame in frames:
-        text = frame.encode() + b"\0"
-        packed += bytes(-len(packed) % 4) + struct.pack("<I", len(text)) + text
+    """The strings after a message's first stamp, padded for a double to follow."""
+    packed = _strings(*frames)
     return packed + bytes(-len(packed) % 8)
+
+
+@lru_cache(maxsize=64)
+def _strings(*strings: str) -> bytes:
+    """Each is aligned to four bytes."""
+    packed = b""
+    for string in strings:
+        text = string.encode() + b"\0"
+        packed += bytes(-len(packed) % 4) + struct.pack("<I", len(text)) + text
+    return packed

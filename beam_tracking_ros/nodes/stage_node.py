@@ -127,7 +127,7 @@ class StageNode(Node):
         if (stage := self._stage) is None:
             return
         self._inbox.append((topic, message, self._now_ns()))
-        if topic in stage.unhurried:
+        if topic in stage.batched_inputs:
             return
         if threading.current_thread() is not self.thread:
             if executor := self.executor:

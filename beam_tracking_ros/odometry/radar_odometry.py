@@ -79,11 +79,12 @@ class RadarOdometry:
         return "spinning" if len(scan.points) else self._chosen or "spinning"
 
 
-def warm_up() -> None:
-    """Load or compile every kernel, by finding a first step between two scans of noise."""
+def warm_up(with_doppler: bool = True) -> None:
+    """Load or compile the kernels, by finding a first step between two scans of noise."""
     pixels = np.random.default_rng(0).integers(0, 64, (576, 400), np.uint8)
     pixels[100:] = 0
     odometry = RadarOdometry(OdometryParams())
     for stamp_ns in (0, NS_PER_S // 20):
         odometry.update(PolarImage(stamp_ns, pixels))
-    warm_up_doppler()
+    if with_doppler:
+        warm_up_doppler()

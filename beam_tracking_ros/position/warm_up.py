@@ -14,7 +14,7 @@ from .params import PositionParams
 from .state import RADAR, SIZE, body_velocity
 
 
-def warm_up(params: PositionParams, site: Site) -> None:
+def warm_up(params: PositionParams, site: Site, with_radio: bool) -> None:
     """Run a spare filter through a start from radio and a step of each kind."""
     stations = site.stations or (Station("spare", Pose.planar()),)
     spare = PositionFilter(params, replace(site, stations=stations, start=None))
@@ -22,7 +22,7 @@ def warm_up(params: PositionParams, site: Site) -> None:
     for count in range(24):
         stamp_ns, up = count * NS_PER_S // 10, np.array((0.0, 0.0, 9.8 + count / 1000))
         spare.add_imu(ImuSample(stamp_ns, up / 1e4, up, here.orientation, covariance))
-        if count < 3:
+        if with_radio and count < 3:
             spare.add_paths(RadioPaths(stamp_ns, (RadioPath(0, 12.3, 0.4, 0.0),)))
         else:
             spare.add_gnss(GnssFix(stamp_ns, 1.0 + count * 1e-9, 1.0, 0.0))

@@ -72,7 +72,7 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         topics.GNSS,
     )
     outputs = (topics.IMU, topics.TF)
-    unhurried = (topics.GNSS,)
+    batched_inputs = (topics.GNSS,)
 
     def __init__(self, params: AttitudeStageParams, site: Site) -> None:
         super().__init__(params, site)

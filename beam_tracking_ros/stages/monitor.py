@@ -33,6 +33,7 @@ class Monitor:
 
     def status(self, now_s: float) -> Status:
         stage, health = self._stage, self._stage.health
+        stage.update_health()
         for key, count in health.counts.items():
             if count != self._changes.get(key, (0,))[0]:
                 self._changes[key] = (count, now_s)

@@ -1,7 +1,7 @@
 """The `position_ekf` node: odometry, attitude, GNSS and radio in, `map` → `base_link` out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,12 +78,17 @@ class PositionStage(Stage[PositionStageParams]):
         self.latest: Odometry | None = None
         self._heard: set[Topic] = set()
         self._first_ns: int | None = None
+        self._now_ns: int | None = None
         self._tf_ns = -_TF_INTERVAL_NS
         self._imu_frame = None
         self._may_have_crashed = False
 
     def warm_up(self) -> None:
-        warm_up(self.params, self.site)
+        self.warm_up_for(self.inputs)
+
+    def warm_up_for(self, available: Collection[Topic]) -> None:
+        has_radio = topics.PATHS in available or topics.BEARINGS in available
+        warm_up(self.params, self.site, has_radio)
 
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:
         self._heard.add(topic)
@@ -181,11 +186,16 @@ class PositionStage(Stage[PositionStageParams]):
         return Transforms(stamp_ns, tuple(edges))
 
     def _idle(self, now_ns: int) -> Iterable[Output]:
+        self._now_ns = now_ns
+        return ()
+
+    def update_health(self) -> None:
         """Report the pose as it stands now, however old the last input, and what is learnt."""
-        values, estimate = self.health.values, self.filter.estimate(now_ns)
+        if self._now_ns is None:
+            return
+        values, estimate = self.health.values, self.filter.estimate(self._now_ns)
         self.filter.describe()
         if estimate is not None and estimate.pose_covariance is not None:
             variances = estimate.pose_covariance.diagonal()
             values["position sigma (m)"] = math.sqrt(variances[0] + variances[1])
             values["heading sigma (deg)"] = math.degrees(math.sqrt(variances[5]))
-        return ()

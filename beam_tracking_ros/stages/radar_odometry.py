@@ -1,6 +1,6 @@
 """The `radar_odometry` node: radar scans in, `odom` → `base_link` out."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +36,7 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
     params_type = RadarOdometryStageParams
     inputs = (topics.RADAR_POLAR, topics.RADAR_COMPRESSED, topics.RADAR_POINTS, topics.IMU)
     outputs = (topics.RADAR_ODOMETRY, topics.TF)
-    unhurried = (topics.IMU,)
+    batched_inputs = (topics.IMU,)
 
     def __init__(self, params: RadarOdometryStageParams, site: Site) -> None:
         super().__init__(params, site)
@@ -63,6 +63,9 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
 
     def warm_up(self) -> None:
         warm_up()
+
+    def warm_up_for(self, available: Collection[Topic]) -> None:
+        warm_up(with_doppler=topics.RADAR_POINTS in available)
 
     def _handle(self, topic: Topic, record: Any) -> Iterator[Output]:
         mount = self.frames.base_from(record.frame_id)

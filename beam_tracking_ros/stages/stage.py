@@ -1,7 +1,7 @@
 """A node without ROS: records come in on topics, and records go out on topics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from time import thread_time_ns
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,7 +12,7 @@ from ..core.topics import Topic
 from ..site.site import Site
 from .clock import InputClock
 from .frames import FrameParams, StaticFrames
-from .strays import Arrival, StrayScreen
+from .strays import StrayScreen
 from .timings import Timings
 
 Output = tuple[Topic, Any]
@@ -23,7 +23,7 @@ class Stage(ABC, Generic[P]):
     """Wires one estimator to its topics. The live node and the offline run both drive this.
 
     `inputs` starts with the topic whose stamps are trusted most. `/tf_static` is always taken, and
-    is not listed. `unhurried` names inputs that nothing answers, which a node may hold until its
+    is not listed. `batched_inputs` have no output of their own, so a node may hold them until its
     next tick or other input: a batch costs far less than a wake-up each.
     """
 
@@ -31,7 +31,7 @@ class Stage(ABC, Generic[P]):
     params_type: ClassVar[type[FrameParams]]
     inputs: ClassVar[tuple[Topic, ...]]
     outputs: ClassVar[tuple[Topic, ...]]
-    unhurried: ClassVar[tuple[Topic, ...]] = ()
+    batched_inputs: ClassVar[tuple[Topic, ...]] = ()
 
     def __init__(self, params: P, site: Site) -> None:
         self.params = params
@@ -40,23 +40,28 @@ class Stage(ABC, Generic[P]):
         self.timings = {topic.name: Timings() for topic in self.inputs}
         self.frames = StaticFrames(params.base_frame, self.health)
         self._clock = InputClock(self.inputs, self.health)
-        self._screens = {topic: StrayScreen(topic.name, self.health) for topic in self.inputs}
+        self._screens = {name: StrayScreen(name, self.health) for name in self.timings}
 
     def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
         """Take one record and return what is to be published. A bad one is counted and skipped."""
         if topic == topics.TF_STATIC:
             self.frames.add(record)
             return []
-        self.health.count(topic.name)
-        if not self._clock.is_led_by(topic.name):  # Only the leader's strays can move the clock.
-            return self._take(topic, record, arrival_ns)
-        return self._take_all(topic, self._screens[topic].admit(Arrival(record, arrival_ns)))
+        name = topic.name
+        self.health.counts[name] += 1
+        if name != self._clock.leader:  # Only the leader's stray stamps can move the clock.
+            return self._process(topic, record, arrival_ns)
+        outputs = []
+        for admitted in self._screens[name].admit(record, arrival_ns):
+            outputs += self._process(topic, *admitted)
+        return outputs
 
     def tick(self, arrival_ns: int) -> list[Output]:
         """Let time pass, about ten times a second, whether or not anything arrives."""
         outputs = []
-        for topic, screen in self._screens.items():
-            outputs += self._take_all(topic, screen.overdue(arrival_ns))
+        for topic in self.inputs:
+            for admitted in self._screens[topic.name].overdue(arrival_ns):
+                outputs += self._process(topic, *admitted)
         now_ns = self._clock.now_ns(arrival_ns)
         return outputs if now_ns is None else [*outputs, *self._idle(now_ns)]
 
@@ -72,6 +77,13 @@ class Stage(ABC, Generic[P]):
     def warm_up(self) -> None:
         """Load or compile each kernel that a message could need, and leave the state as it is."""
 
+    def warm_up_for(self, available: Collection[Topic]) -> None:
+        """The same, where only these topics will carry messages."""
+        self.warm_up()
+
+    def update_health(self) -> None:
+        """Put in `health` what is too costly to keep up to date at every message."""
+
     @abstractmethod
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:
         """Pass one record to the estimator. Raise `InputError` to refuse it."""
@@ -80,11 +92,8 @@ class Stage(ABC, Generic[P]):
         """What to publish when time passes with no input; `now_ns` is on the inputs' clock."""
         return ()
 
-    def _take_all(self, topic: Topic, admitted: list[Arrival]) -> list[Output]:
-        return [output for arrival in admitted for output in self._take(topic, *arrival)]
-
-    def _take(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
-        stamp_ns, went_back = self._clock.mend(topic.name, record.stamp_ns, arrival_ns)
+    def _process(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
+        stamp_ns, went_back = self._clock.correct(topic.name, record.stamp_ns, arrival_ns)
         if went_back:
             self.reset()
         if stamp_ns != record.stamp_ns:

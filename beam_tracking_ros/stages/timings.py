@@ -1,26 +1,30 @@
 """The CPU time that a stage takes, in constant memory."""
 
 import math
-from collections import Counter
+from array import array
+
+import numpy as np
 
 _BINS_PER_E_FOLD = 100
+_BINS = 30 * _BINS_PER_E_FOLD  # Up to three hours.
 
 
 class Timings:
     """A histogram of durations, in bins 1 % wide."""
 
     def __init__(self) -> None:
-        self._bins: Counter[int] = Counter()
+        self._bins = array("q", [0]) * _BINS
+        self._is_empty = True
 
     def __bool__(self) -> bool:
-        return bool(self._bins)
+        return not self._is_empty
 
     def add(self, duration_ns: int) -> None:
         self._bins[round(_BINS_PER_E_FOLD * math.log(duration_ns + 1))] += 1
+        self._is_empty = False
 
     def quantile_ms(self, share: float) -> float:
-        left = share * self._bins.total()
-        for index in sorted(self._bins):
-            if (left := left - self._bins[index]) <= 0:
-                return math.exp(index / _BINS_PER_E_FOLD) * 1e-6
-        return math.nan
+        if self._is_empty:
+            return math.nan
+        counts = np.frombuffer(self._bins, np.int64).cumsum()
+        return math.exp(counts.searchsorted(max(share * counts[-1], 1)) / _BINS_PER_E_FOLD) * 1e-6

@@ -14,7 +14,7 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.display import Marker, Markers, Shape
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.pose import Pose
-from beam_tracking_ros.core.records import ImuSample, Odometry
+from beam_tracking_ros.core.records import ImuSample, Odometry, Transform, Transforms
 from beam_tracking_ros.files.png import decode_png
 from beam_tracking_ros.messages import motion
 from beam_tracking_ros.messages.codec import decode, encode
@@ -49,6 +49,13 @@ def test_an_imu_sample_is_packed_and_unpacked_as_by_the_library(sample, little_e
 def test_odometry_is_packed_as_by_the_library(state):
     expected = TYPES.serialize_cdr(motion.to_odometry(state), topics.FILTERED.message)
     assert encode(topics.FILTERED, state) == bytes(expected)
+
+
+@given(st.lists(st.builds(Transform, stamps, poses, frames, frames), max_size=3))
+def test_transforms_are_packed_as_by_the_library(edges):
+    record = Transforms(0, tuple(edges))
+    expected = TYPES.serialize_cdr(motion.to_tf(record), topics.TF.message)
+    assert encode(topics.TF, record) == bytes(expected)
 
 
 @given(st.lists(st.tuples(frames, st.sampled_from(Shape), st.integers(0, 4)), max_size=4))

@@ -10,34 +10,34 @@ IMU, MAG = topics.IMU_RAW.name, topics.IMU_MAG.name
 def started(arrival_ns=T0):
     health = Health()
     clock = InputClock((topics.IMU_RAW, topics.IMU_MAG), health)
-    clock.mend(IMU, T0, arrival_ns)
+    clock.correct(IMU, T0, arrival_ns)
     return clock, health
 
 
 def test_sound_stamps_pass_whatever_the_arrival_clock_says():
     for arrival_ns in (0, T0, T0 + 10**8 * S):
         clock, health = started(arrival_ns)
-        assert clock.mend(MAG, T0 + 5, arrival_ns) == (T0 + 5, False)
-        assert clock.mend(IMU, T0 + 9, arrival_ns) == (T0 + 9, False)
+        assert clock.correct(MAG, T0 + 5, arrival_ns) == (T0 + 5, False)
+        assert clock.correct(IMU, T0 + 9, arrival_ns) == (T0 + 9, False)
         assert not health.problems
 
 
 def test_a_loop_calls_for_one_reset():
     clock, health = started()
-    assert [clock.mend(IMU, T0 - 60 * S + k, T0)[1] for k in range(3)] == [True, False, False]
+    assert [clock.correct(IMU, T0 - 60 * S + k, T0)[1] for k in range(3)] == [True, False, False]
     assert "jumped back by 60.0 s" in health.problems["time jumped back"]
 
 
 def test_zero_stamps_take_the_time_of_arrival():
     clock, health = started()
-    assert clock.mend(IMU, 0, T0 + 7) == (T0 + 7, False)
+    assert clock.correct(IMU, 0, T0 + 7) == (T0 + 7, False)
     assert IMU in health.problems[f"{IMU} zero stamps"]
 
 
 def test_a_second_input_on_another_clock_is_moved_onto_the_leaders():
     for offset_ns, side in ((3600 * S, "in the future"), (-3600 * S, "behind")):
         clock, health = started()
-        assert clock.mend(MAG, T0 + offset_ns, T0 + 5) == (T0 + 5, False)
+        assert clock.correct(MAG, T0 + offset_ns, T0 + 5) == (T0 + 5, False)
         assert side in health.problems[f"{MAG} on another clock"]
 
 

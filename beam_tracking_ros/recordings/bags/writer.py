@@ -21,6 +21,7 @@ from ...core.topics import Topic
 from ...messages.codec import encode
 from ...messages.common import TYPES
 from ..recording import Entry
+from .mcap import McapBag
 
 # Version 9 writes QoS policies as words, which Humble cannot read; later releases read both.
 _METADATA_VERSION: Final = 8
@@ -51,7 +52,7 @@ def write_bag(folder: Path, name: str = "") -> Iterator[BagWriter]:
     """Fill `folder` with a bag whose file is called after `name`, or else after the folder."""
     folder.mkdir(parents=True, exist_ok=True)
     inner = folder / f"{name or folder.name}_0"
-    writer = Writer(inner, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
+    writer = McapBag(inner, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
     writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
     # Jazzy wants a map here, and the library writes null for an empty one.
     writer.set_custom_data("generator", "beam_tracking_ros")
