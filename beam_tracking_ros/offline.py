@@ -14,7 +14,7 @@ from .pipeline import Pipeline
 from .plan import Plan
 from .recordings.recording import Entry
 from .report.collector import Collector
-from .stages.monitor import Monitor
+from .stages.monitor import StatusMonitor
 from .stages.stage import Output
 
 # Markers are far larger than the results, so the bag gets fewer than a live RViz does.
@@ -59,7 +59,7 @@ class _Display:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.truth = Trail.of_truth()
-        self._monitors = [Monitor(stage) for stage in pipeline.stages]
+        self._monitors = [StatusMonitor(stage) for stage in pipeline.stages]
         self._painters = [(s, painter) for s in pipeline.stages for painter in painters_for(s.name)]
 
     def outputs(self, now_ns: int) -> list[Output]:

@@ -18,10 +18,10 @@ class Pipeline:
 
     def __init__(self, stages: Sequence[Stage[Any]]) -> None:
         self.stages = tuple(stages)
-        self._takers: dict[Topic, list[Stage[Any]]] = {topics.TF_STATIC: list(stages)}
+        self._receivers: dict[Topic, list[Stage[Any]]] = {topics.TF_STATIC: list(stages)}
         for stage in stages:
             for topic in stage.inputs:
-                self._takers.setdefault(topic, []).append(stage)
+                self._receivers.setdefault(topic, []).append(stage)
         self._ticked_ns = 0
 
     def feed(self, entry: Entry) -> list[Output]:
@@ -39,7 +39,7 @@ class Pipeline:
         waiting = deque(records)
         while waiting:
             topic, record = waiting.popleft()
-            for stage in self._takers.get(topic, ()):
+            for stage in self._receivers.get(topic, ()):
                 outputs = stage.receive(topic, record, arrival_ns)
                 published += outputs
                 waiting += outputs

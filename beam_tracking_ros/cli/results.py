@@ -1,4 +1,4 @@
-"""What `run`, `replay` and `demo` share: the results folder, and the last words."""
+"""What `run`, `replay` and `demo` share: the results folder, and the printed summary."""
 
 import gc
 import time

@@ -8,17 +8,17 @@ from typing import Any
 _REMEMBERED = 1000
 
 
-class Channel:
-    """One topic. Each of its `takers` also subscribes over DDS, to hear other processes."""
+class BusTopic:
+    """One topic. Each of its `receivers` also subscribes over DDS, to other processes."""
 
     def __init__(self) -> None:
-        self.takers: list[Callable[[Any], None]] = []
+        self.receivers: list[Callable[[Any], None]] = []
         self._order: deque[bytes] = deque()
         self._sent: set[bytes] = set()
 
     def note_sent(self, data: bytes) -> None:
-        """Before a message that the takers have been handed is published for another process."""
-        if self.takers:
+        """Call this before publishing a message that the receivers have already been given."""
+        if self.receivers:
             self._order.append(key := _key(data))
             self._sent.add(key)
             if len(self._order) > _REMEMBERED:
@@ -29,11 +29,11 @@ class Channel:
         return bool(self._sent) and _key(data) in self._sent
 
 
-class Bus(defaultdict[str, Channel]):
+class Bus(defaultdict[str, BusTopic]):
     """The channels by their topics' full names, so that remapping works as it does over DDS."""
 
     def __init__(self) -> None:
-        super().__init__(Channel)
+        super().__init__(BusTopic)
 
 
 def _key(data: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""Publishes a recording with `/clock`, at the pace that its subscribers can keep."""
+"""Publishes a recording with `/clock`, at the pace that its receivers can keep."""
 
 import math
 import time
@@ -51,7 +51,7 @@ class Player:
         self.is_done = self.is_done or next(self._steps, True) is not None
 
     def _play(self) -> Iterator[None]:
-        """The whole performance, which yields whenever it has to wait."""
+        """Play the whole recording, and yield whenever it has to wait."""
         while self.awaited or not (self.params.wait_for.strip() or self._has_audience()):
             yield
         yield from _until(time.monotonic() + _SETTLE_S)
@@ -96,11 +96,13 @@ class Player:
         for backlog in self._backlogs:
             if backlog.played is entry.topic:
                 backlog.sent(entry)
-        if entry.topic is topics.TRUTH and self._outlets.is_heard(topics.TRUTH_MARKERS):
+        if entry.topic is topics.TRUTH and self._outlets.has_subscribers(topics.TRUTH_MARKERS):
             self._truth.add(entry.record)
 
     def _has_audience(self) -> bool:
-        return any(map(self._outlets.is_heard, self._recording.counts.keys() - {topics.TF_STATIC}))
+        return any(
+            map(self._outlets.has_subscribers, self._recording.counts.keys() - {topics.TF_STATIC})
+        )
 
     def _watch_backlogs(self) -> None:
         for backlog in Backlog.all_for(self._recording.counts):
@@ -125,7 +127,7 @@ class Player:
         if self.awaited:
             status = status._replace(summary=f"waiting for {', '.join(sorted(self.awaited))}")
         self._outlets.publish(topics.DIAGNOSTICS, Diagnostics(self.now_ns, (status,)))
-        if self._outlets.is_heard(topics.TRUTH_MARKERS):
+        if self._outlets.has_subscribers(topics.TRUTH_MARKERS):
             self._outlets.publish(topics.TRUTH_MARKERS, self._truth.markers())
 
 

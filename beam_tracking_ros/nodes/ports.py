@@ -50,15 +50,17 @@ class Outlets:
         self._publishers = {t: node.create_publisher(ros_type(t), t.name, _qos(t)) for t in outputs}
         self._channels = {t: bus[publisher.topic_name] for t, publisher in self._publishers.items()}
 
-    def is_heard(self, topic: Topic) -> bool:
+    def has_subscribers(self, topic: Topic) -> bool:
         """Whether anything but the nodes on the bus subscribes."""
-        return self._publishers[topic].get_subscription_count() > len(self._channels[topic].takers)
+        return self._publishers[topic].get_subscription_count() > len(
+            self._channels[topic].receivers
+        )
 
     def publish(self, topic: Topic, record: Any) -> None:
         channel = self._channels[topic]
-        for take in channel.takers:
+        for take in channel.receivers:
             take(record)
-        if topic in topics.LATCHED or self.is_heard(topic):
+        if topic in topics.LATCHED or self.has_subscribers(topic):
             channel.note_sent(data := encode(topic, record))
             self._publishers[topic].publish(data)
 
@@ -80,7 +82,7 @@ class Inlet:
         self.match_publishers()
 
     def match_publishers(self) -> None:
-        """Fall back to best effort if a publisher offers no more, as it would never be heard."""
+        """Fall back to best effort if a publisher offers no more, as nothing would arrive."""
         if self._may_relax and any(
             info.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
             for info in self._node.get_publishers_info_by_topic(self._subscription.topic_name)

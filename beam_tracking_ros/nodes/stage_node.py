@@ -21,9 +21,9 @@ from ..markers.painters import Painter, painters_for
 from ..messages.codec import decode
 from ..site.site import Site
 from ..stages import catalogue
-from ..stages.monitor import Monitor
+from ..stages.monitor import StatusMonitor
 from ..stages.stage import Output, Stage
-from .bus import Bus, Channel
+from .bus import Bus, BusTopic
 from .parameters import NodeParameters
 from .ports import Inlet, Outlets, every
 
@@ -104,19 +104,19 @@ class StageNode(Node):
         if isinstance(stage, _Device):
             stage.open()
         if any(painter.topic is topics.SITE_MARKERS for painter in self._painters):
-            site.report(stage.health)  # One node speaks for the site: the one that draws it.
+            site.report(stage.health)  # Only the node that draws the site reports on it.
         self._inbox = deque((topics.TF_STATIC, data, 0) for data in self._static)
-        self._stage, self._monitor, self._failure = stage, Monitor(stage), ""
+        self._stage, self._monitor, self._failure = stage, StatusMonitor(stage), ""
         self._logged.clear()
         self.get_logger().info("ready")
 
     def _subscribe(self, topic: Topic, reliability: str, bus: Bus) -> Inlet:
         channel = bus[self.resolve_topic_name(topic.name)]
         inlet = Inlet(self, topic, partial(self._receive, channel), reliability)
-        channel.takers.append(partial(self._take, topic))
+        channel.receivers.append(partial(self._take, topic))
         return inlet
 
-    def _receive(self, channel: Channel, topic: Topic, data: bytes) -> None:
+    def _receive(self, channel: BusTopic, topic: Topic, data: bytes) -> None:
         if topic is topics.TF_STATIC and data not in self._static:
             self._static.append(data)  # It comes only once, and a restarted stage needs it too.
         if not channel.is_echo(data):
@@ -171,7 +171,7 @@ class StageNode(Node):
         if waited_s * self._settings.current[0].marker_rate_hz >= 1:
             self._painted_s = time.monotonic()
             for painter in self._painters:
-                if self._outlets.is_heard(painter.topic):
+                if self._outlets.has_subscribers(painter.topic):
                     self._publish(painter.paint(stage))
 
     def _report(self) -> None:

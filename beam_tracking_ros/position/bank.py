@@ -29,18 +29,18 @@ class Constraint(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MotionModel:
     """One way of moving.
 
-    `agility` and `wander` multiply `acceleration_sigma` and the wander of odometry, and `slip`
-    is a share of the distance that odometry may gain or lose besides. `rarity` is the cost of
-    taking this model at the start, and `switch_cost` that of changing to it.
+    `acceleration_factor` multiplies `acceleration_sigma`, and `wander` the wander of odometry.
+    `slip` is a further share of the distance that odometry may gain or lose. `prior_cost` is the
+    cost, as -2 ln p, of this model at the start, and `switch_cost` that of changing to it.
     """
 
     name: str
-    rarity: float
+    prior_cost: float
     switch_cost: float
-    agility: float = 1.0
+    acceleration_factor: float = 1.0
     wander: float = 1.0
     slip: float = 0.0
     constraint: Constraint = Constraint.NONE
@@ -48,27 +48,27 @@ class Model:
     is_inertial: bool = False
 
     @property
-    def feels_heading(self) -> bool:
+    def depends_on_heading(self) -> bool:
         """Whether the motion is measured in the body's frame, so that it depends on the heading."""
         return self.in_body or self.is_inertial
 
 
-_UNKNOWN = Model("unknown", 0.0, 0.0)
+_UNKNOWN = MotionModel("unknown", 0.0, 0.0)
 # The first of each family suits any vehicle.
-_FREE = Model("free", 4.0, 24.0, is_inertial=True)
-_HELD = Model("held", 4.0, 10.0, constraint=Constraint.HELD, is_inertial=True)
-_ROLLING = Model("rolling", 0.0, 24.0, constraint=Constraint.ROLLS, is_inertial=True)
-_AS_STATED = Model("odometry as stated", 0.0, 10.0, in_body=True)
-_PRECISE = Model("precise odometry", 0.0, 14.0, wander=0.1, in_body=True)
-_SLIPPING = Model("slipping odometry", 8.0, 8.0, wander=2.0, slip=0.12, in_body=True)
-_MANOEUVRING = Model("manoeuvring", 0.0, 6.0)
-_CRUISING = Model("cruising", 0.0, 5.0, agility=0.35)
-_STEADY = Model("steady", 0.0, 6.0, agility=0.007)
-_SWERVING = Model("swerving", 6.0, 10.0, agility=4.0)
+_FREE = MotionModel("free", 4.0, 24.0, is_inertial=True)
+_HELD = MotionModel("held", 4.0, 10.0, constraint=Constraint.HELD, is_inertial=True)
+_ROLLING = MotionModel("rolling", 0.0, 24.0, constraint=Constraint.ROLLS, is_inertial=True)
+_AS_STATED = MotionModel("odometry as stated", 0.0, 10.0, in_body=True)
+_PRECISE = MotionModel("precise odometry", 0.0, 14.0, wander=0.1, in_body=True)
+_SLIPPING = MotionModel("slipping odometry", 8.0, 8.0, wander=2.0, slip=0.12, in_body=True)
+_MANOEUVRING = MotionModel("manoeuvring", 0.0, 6.0)
+_CRUISING = MotionModel("cruising", 0.0, 5.0, acceleration_factor=0.35)
+_STEADY = MotionModel("steady", 0.0, 6.0, acceleration_factor=0.007)
+_SWERVING = MotionModel("swerving", 6.0, 10.0, acceleration_factor=4.0)
 
 
-def models_for(has_imu: bool, has_odometry: bool, moves_forward: bool) -> tuple[Model, ...]:
-    """The models that are worth telling apart with these sensors."""
+def models_for(has_imu: bool, has_odometry: bool, moves_forward: bool) -> tuple[MotionModel, ...]:
+    """The models that are that these sensors can distinguish."""
     if has_odometry:
         return (_AS_STATED, _PRECISE) if has_imu else (_AS_STATED, _PRECISE, _SLIPPING)
     if has_imu:
@@ -81,7 +81,7 @@ class Hypothesis:
     """Those with the same `origin` come from the same guess of the heading."""
 
     state: s.State
-    model: Model = _UNKNOWN
+    model: MotionModel = _UNKNOWN
     cost: float = 0.0
     origin: int = 0
 
@@ -107,9 +107,9 @@ def placing(entries: Mapping[int, tuple[float, float]]) -> Change:
     return change
 
 
-def renewed(bank: Bank, models: Sequence[Model]) -> Bank:
+def renewed(bank: Bank, models: Sequence[MotionModel]) -> Bank:
     """A copy to predict from, with each model for each heading that is still open."""
-    origins: dict[int, dict[Model, Hypothesis]] = {}
+    origins: dict[int, dict[MotionModel, Hypothesis]] = {}
     for item in bank:
         origins.setdefault(item.origin, {})[item.model] = item
     out = []
@@ -122,7 +122,7 @@ def renewed(bank: Bank, models: Sequence[Model]) -> Bank:
             if survivor is not None and survivor.cost <= best.cost + model.switch_cost:
                 out.append(survivor.copy())
             elif model.constraint is not Constraint.HELD or may_be_still(best.state):
-                cost = best.cost + (model.switch_cost if best.model in models else model.rarity)
+                cost = best.cost + (model.switch_cost if best.model in models else model.prior_cost)
                 out.append(Hypothesis(best.state.copy(), model, cost, best.origin))
     return out
 
@@ -133,10 +133,10 @@ def split_headings(bank: Bank) -> Bank:
     if len(out) == len(bank):
         return bank
     first = new_origin(bank)
-    for vague in (item for item in bank if _needs_split(item.state)):
+    for uncertain in (item for item in bank if _needs_split(item.state)):
         for k in range(_HEADINGS):
-            item = vague.copy()
-            item.origin = first + _HEADINGS * vague.origin + k
+            item = uncertain.copy()
+            item.origin = first + _HEADINGS * uncertain.origin + k
             item.state.place({s.YAW: (item.state.yaw + k * math.tau / _HEADINGS, _SPLIT_RAD)})
             out.append(item)
     # Small numbers again, in the same order.
@@ -163,7 +163,7 @@ def may_be_still(state: s.State) -> bool:
 def blend(bank: Bank) -> s.State:
     """The weighted mean, with a covariance that spans the hypotheses.
 
-    Rival headings are not averaged: the leader's attitude and velocity stand.
+    Alternative headings are not averaged: the leader's attitude and velocity stand.
     """
     leader = bank[0]
     members = [item for item in bank if item.cost < leader.cost + _NEGLIGIBLE_COST]
@@ -191,12 +191,12 @@ def _needs_split(state: s.State) -> bool:
     return is_placed and state.sigma(s.YAW) > 2 * s.HEADING_KNOWN_RAD
 
 
-def _is_open(rival: Hypothesis, leader: Hypothesis) -> bool:
-    """Whether a rival heading is neither refuted nor the same as the leader's."""
-    gap = abs(rotations.wrap(rival.state.yaw - leader.state.yaw))
-    sigma = max(rival.state.sigma(s.YAW), leader.state.sigma(s.YAW))
+def _is_open(alternative: Hypothesis, leader: Hypothesis) -> bool:
+    """Whether an alternative heading is neither refuted nor the same as the leader's."""
+    gap = abs(rotations.wrap(alternative.state.yaw - leader.state.yaw))
+    sigma = max(alternative.state.sigma(s.YAW), leader.state.sigma(s.YAW))
     is_same = sigma < _SPLIT_RAD / 3 and gap < max(sigma, _SPLIT_RAD / 6)
-    return rival.cost < leader.cost + _REFUTED_COST and not is_same
+    return alternative.cost < leader.cost + _REFUTED_COST and not is_same
 
 
 @kernel

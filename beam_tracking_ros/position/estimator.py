@@ -1,4 +1,4 @@
-"""The filter under one set of conventions. It is built anew when the monitor changes them."""
+"""The filter under one set of conventions. A new one is built when the monitor changes them."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from .sources.gnss import Fix, GnssSource
 from .sources.imu import ImuLog
 from .sources.inertial import Inertial
 from .sources.odometry import OdometrySource, OdometryStep
-from .sources.radio import AnchorSlots, RadioSource, Sighting
+from .sources.radio import AnchorSlots, RadioMeasurement, RadioSource
 from .sources.source import Source
 from .start import guesses
 from .start.localiser import Localisation, Localiser
@@ -30,7 +30,7 @@ _NEVER = -(2**62)
 
 
 class Estimator:
-    """Holds the timeline and its sources, and what has lately been heard of each."""
+    """Holds the timeline and its sources, and when each last gave a measurement."""
 
     def __init__(self, params: PositionParams, site: Site, imu: ImuLog, health: Health) -> None:
         self.params, self._site, self._imu, self._health = params, site, imu, health
@@ -46,7 +46,7 @@ class Estimator:
         self.localiser = Localiser(self.timeline, site, self.compass, health)
         self.watch = Watch(self.timeline, self.localiser, health)
         self.watch.sources += self.compass, self.gnss, *self.odometry
-        self.sighted: tuple[Sighting, Event] | None = None
+        self.last_radio: tuple[RadioMeasurement, Event] | None = None
         self.is_placed = False
         self._altitude = AltitudeCheck(site, self.timeline, params, health)
         self._slots = AnchorSlots()
@@ -75,7 +75,7 @@ class Estimator:
             and site.start is None
             and not self.params.gnss.use
         ):
-            # The fixes that placed the vehicle have been set aside.
+            # The fixes that placed the vehicle have been excluded.
             new.timeline.initial.place(dict.fromkeys(range(3), (0.0, s.UNKNOWN_M)))
             new.is_placed = True
         return new
@@ -97,13 +97,13 @@ class Estimator:
         return self.watch.sources[-1]
 
     def choose_models(self, stamp_ns: int) -> None:
-        """Suit the bank to the sensors that are heard at this time."""
-        heard = [
+        """Choose the bank's motion models for the sensors that are active at this time."""
+        active = [
             item for item in self.odometry if stamp_ns - self._stepped_ns[item.index] < _CARRIED_NS
         ]
         has_imu = self.inertial.has_forces and self.inertial.is_fresh(stamp_ns)
-        self.timeline.models = bank.models_for(has_imu, bool(heard), self.params.moves_forward)
-        self.localiser.odometry = heard[0] if heard else None
+        self.timeline.models = bank.models_for(has_imu, bool(active), self.params.moves_forward)
+        self.localiser.odometry = active[0] if active else None
         self.compass.may_be_turned = self.localiser.status is Localisation.FOUND
 
     def prepare(self, stamp_ns: int, measurement: Measurement) -> None:
@@ -120,17 +120,17 @@ class Estimator:
             is_headed = stamp_ns - self._headed_ns < _HEADING_FRESH_NS
             measurement.with_course = self.params.moves_forward and not is_headed
         elif isinstance(measurement, Heading) or (
-            isinstance(measurement, Sighting) and measurement.has_bearings
+            isinstance(measurement, RadioMeasurement) and measurement.has_bearings
         ):
             self._headed_ns = stamp_ns
         self.choose_models(stamp_ns)
         if isinstance(measurement, Fix):
-            measurement.is_timed = self.timeline.models[0].feels_heading
+            measurement.is_timed = self.timeline.models[0].depends_on_heading
 
     def keep(self, event: Event, measurement: Measurement, record: object) -> None:
         """Keep what TF, the markers and the search by radio need of a corrected event."""
-        if isinstance(measurement, Sighting):
-            self.sighted = measurement, event
+        if isinstance(measurement, RadioMeasurement):
+            self.last_radio = measurement, event
             self.localiser.follow(event, measurement)
         elif isinstance(measurement, OdometryStep) and isinstance(record, Odometry):
             gives_poses = self.odometry[measurement.source].odometer.gives_poses

@@ -18,20 +18,20 @@ from ..core.types import NS_PER_S, Array
 from ..site.site import Site
 from . import learnt
 from .estimator import Estimator
+from .integrity.faults import Fault
 from .integrity.journal import Journal
-from .integrity.monitor import Monitor
-from .integrity.slips import Slip
+from .integrity.monitor import IntegrityMonitor
 from .params import PositionParams
 from .report import report
 from .sources.gnss import Fix
-from .sources.imu import ImuLog, Survey
+from .sources.imu import ImuLog, ImuStatistics
 from .start import guesses
 from .update import Measurement
 
 _TICK_NS = 95_000_000
 _IMU_SILENT_NS = NS_PER_S // 4
 _ODOMETRY_WAIT_NS = NS_PER_S
-# The monitor checks four times a second at first and in trouble, and otherwise once.
+# The monitor checks four times a second at first and after outliers, and otherwise once.
 _CHECK_NS, _EARLY_NS = 240_000_000, 3 * NS_PER_S
 _NEVER = -(2**62)
 _AT_BASE = np.zeros(3)
@@ -54,7 +54,7 @@ class PositionFilter:
         self.health = health or Health()
         self._base_from_imu: Pose | None = Pose.from_degrees(params.imu.xyz, (0.0, 0.0, 0.0))
         self._frames = "", ""
-        self._checked_ns = self._given_ns = self._imu_ns = self._ticked_ns = _NEVER
+        self._checked_ns = self._published_ns = self._imu_ns = self._ticked_ns = _NEVER
         self.reset()
 
     def _fuse(self, name: str, record: Any, lever: Array) -> Measurement | None:
@@ -85,23 +85,23 @@ class PositionFilter:
 
     def _watch(self, stamp_ns: int) -> None:
         """Let the monitor compare the sources, and go on under the conventions that it finds."""
-        monitor, is_troubled = self._monitor, self._estimator.watch.is_troubled(stamp_ns)
+        monitor, has_outliers = self._monitor, self._estimator.watch.has_outliers(stamp_ns)
         is_early = stamp_ns - (self._first_ns or 0) < _EARLY_NS
-        if stamp_ns - self._checked_ns < (_CHECK_NS if is_troubled or is_early else 4 * _CHECK_NS):
+        if stamp_ns - self._checked_ns < (_CHECK_NS if has_outliers or is_early else 4 * _CHECK_NS):
             return
-        self._checked_ns, before = stamp_ns, dict(monitor.slips)
-        monitor.gnss_was_refused |= self._estimator.gnss.residuals.refused_share == 1.0
+        self._checked_ns, before = stamp_ns, dict(monitor.faults)
+        monitor.gnss_was_rejected |= self._estimator.gnss.residuals.rejected_share == 1.0
         monitor.check(stamp_ns, self._imu.latest if stamp_ns - self._imu_ns < _CHECK_NS else None)
-        if changed := [*_missing(before, monitor.slips), *_missing(monitor.slips, before)]:
+        if changed := [*_missing(before, monitor.faults), *_missing(monitor.faults, before)]:
             self._apply_conventions()
-            if any(slip.is_convention for slip in changed):
-                self._start_over()
+            if any(fault.is_convention for fault in changed):
+                self._replay_journal()
         monitor.report()
 
-    def _tick(self, sample: ImuSample, survey: Survey) -> None:
+    def _tick(self, sample: ImuSample, statistics: ImuStatistics) -> None:
         """Ten times a second, the IMU's samples are committed and its constraints applied."""
         self._estimator.choose_models(sample.stamp_ns)
-        self._estimator.inertial.tick(sample, survey)
+        self._estimator.inertial.tick(sample, statistics)
         self._fuse("compass", sample, _AT_BASE)
 
     def add_imu(self, sample: ImuSample) -> Odometry | None:
@@ -113,10 +113,10 @@ class PositionFilter:
         self._estimator.timeline.repeat_after(max(before_ns, stamp_ns - _IMU_SILENT_NS), stamp_ns)
         if stamp_ns - self._ticked_ns >= _TICK_NS:
             self._ticked_ns = stamp_ns
-            self._monitor.evidence.add_orientation(sample)
-            self._note(stamp_ns, self._tick, sample, self._imu.survey())
+            self._monitor.history.add_orientation(sample)
+            self._log_and_call(stamp_ns, self._tick, sample, self._imu.statistics())
             self._watch(stamp_ns)
-        return self._give(stamp_ns)
+        return self._new_estimate(stamp_ns)
 
     def add_radar_odometry(self, record: Odometry) -> Odometry | None:
         """Take the radar's pose in its own `odom`."""
@@ -151,17 +151,17 @@ class PositionFilter:
         self._imu.mount(base_from_imu)
 
     def set_pose(self, guess: PoseGuess) -> Odometry | None:
-        """Take an operator's word for the pose. It holds from now if its stamp is too old."""
+        """Set the pose, as from RViz. If its stamp is too old, it applies from now."""
         guesses.check(guess)
-        return self._due(self._note(guess.stamp_ns, self._place, guess, True))
+        return self._estimate_if_due(self._log_and_call(guess.stamp_ns, self._place, guess, True))
 
     def catch_up(self, radar: Odometry) -> None:
-        """Join radar odometry that began at the start, and has come a way since."""
+        """Join radar odometry that began at the start, and has moved since."""
         estimator, start = self._estimator, self.site.start
         guess = guesses.reached_by(radar, start or Pose.planar(), self.params)
         knows_better = estimator.is_placed or (estimator.localiser.measured and start is None)
         if guess is not None and not knows_better:
-            self._note(guess.stamp_ns, self._place, guess, False)
+            self._log_and_call(guess.stamp_ns, self._place, guess, False)
             self.health.warn(
                 "joined late",
                 "radar odometry was under way, as when this node restarts; taking the start as "
@@ -175,17 +175,19 @@ class PositionFilter:
             return None
         if stamp_ns is None:
             stamp_ns = max(self._imu_ns, timeline.latest.stamp_ns)
-        return report(timeline, self._imu, stamp_ns, self._estimator.watch.doubt, self._frames)
+        return report(
+            timeline, self._imu, stamp_ns, self._estimator.watch.extra_variances, self._frames
+        )
 
     def reset(self) -> None:
         """Go back to the site's start, and forget all that was learnt."""
         self._imu = ImuLog(self.params.imu, self.health)
         self._imu.mount(self._base_from_imu)
         self._estimator = Estimator(self.params, self.site, self._imu, self.health)
-        self._monitor = Monitor(self._imu, self.params.values(), self.health)
+        self._monitor = IntegrityMonitor(self._imu, self.params.values(), self.health)
         self._journal = Journal()
         self._first_ns: int | None = None
-        self._checked_ns = self._given_ns = self._imu_ns = self._ticked_ns = _NEVER
+        self._checked_ns = self._published_ns = self._imu_ns = self._ticked_ns = _NEVER
 
     def retune(self, params: PositionParams) -> None:
         """Take new parameters and keep the state."""
@@ -204,26 +206,28 @@ class PositionFilter:
     @property
     def polylines(self) -> list[Array]:
         """The routes in `map`, from their stations, of the paths that were last used."""
-        if self._estimator.sighted is None:
+        if self._estimator.last_radio is None:
             return []
-        sighting, event = self._estimator.sighted
-        return sighting.polylines(event.fit.chosen, event.state.pose.apply(sighting.lever))
+        radio, event = self._estimator.last_radio
+        return radio.polylines(event.fit.chosen, event.state.pose.apply(radio.lever))
 
     def _add(self, name: str, record: Any, lever: Array) -> Odometry | None:
-        stamp_ns, evidence = record.stamp_ns, self._monitor.evidence
-        measurement = self._note(stamp_ns, self._fuse, name, record, np.asarray(lever, float))
+        stamp_ns, history = record.stamp_ns, self._monitor.history
+        measurement = self._log_and_call(
+            stamp_ns, self._fuse, name, record, np.asarray(lever, float)
+        )
         if isinstance(measurement, Fix):
-            evidence.add_fix(stamp_ns, measurement)
+            history.add_fix(stamp_ns, measurement)
         elif measurement is not None and measurement.step is not None:
-            evidence.add_step(self._estimator.source(name).group, record, measurement.step)
+            history.add_step(self._estimator.source(name).group, record, measurement.step)
         self._watch(stamp_ns)
         localiser = self._estimator.localiser
         if name == "GNSS" and localiser.tie is not None and not localiser.tie.is_turned:
-            # It told nothing of the pose, and must not get ahead of odometry that is late.
+            # The fix did not change the pose, and must not get ahead of odometry that is late.
             has_waited = stamp_ns - (self._first_ns or 0) >= _ODOMETRY_WAIT_NS
             if localiser.odometry or not has_waited:
                 return None
-        return self._due(stamp_ns)
+        return self._estimate_if_due(stamp_ns)
 
     def _place(self, guess: PoseGuess, is_certain: bool) -> int:
         stamp_ns = self._estimator.set_pose(guess)
@@ -231,7 +235,9 @@ class PositionFilter:
             self._estimator.localiser.settle()
         return stamp_ns
 
-    def _note(self, stamp_ns: int, call: Callable[..., _Result], *arguments: Any) -> _Result:
+    def _log_and_call(
+        self, stamp_ns: int, call: Callable[..., _Result], *arguments: Any
+    ) -> _Result:
         """Make a call, and keep it in the journal."""
         self._journal.add(stamp_ns, self._estimator.timeline.state_at(stamp_ns), call, *arguments)
         return call(*arguments)
@@ -242,8 +248,8 @@ class PositionFilter:
         self._imu.retune(params.imu)
         self._estimator.retune(params)
 
-    def _start_over(self) -> None:
-        """Run the journal through a new estimator. What the old one blamed has been explained."""
+    def _replay_journal(self) -> None:
+        """Run the journal through a new estimator. The old one's warnings no longer apply."""
         old, counts = self._estimator, self.health.counts.copy()
         old.watch.withdraw_warnings()
         self._estimator = new = old.successor(self._journal.start)
@@ -261,15 +267,15 @@ class PositionFilter:
             return False
         return True
 
-    def _due(self, stamp_ns: int) -> Odometry | None:
-        return None if stamp_ns - self._imu_ns < _IMU_SILENT_NS else self._give(stamp_ns)
+    def _estimate_if_due(self, stamp_ns: int) -> Odometry | None:
+        return None if stamp_ns - self._imu_ns < _IMU_SILENT_NS else self._new_estimate(stamp_ns)
 
-    def _give(self, stamp_ns: int) -> Odometry | None:
-        estimate = self.estimate(stamp_ns) if stamp_ns > self._given_ns else None
+    def _new_estimate(self, stamp_ns: int) -> Odometry | None:
+        estimate = self.estimate(stamp_ns) if stamp_ns > self._published_ns else None
         if estimate is not None:
-            self._given_ns = stamp_ns
+            self._published_ns = stamp_ns
         return estimate
 
 
-def _missing(slips: Mapping[Any, Slip], other: Mapping[Any, Slip]) -> list[Slip]:
-    return [slip for key, slip in slips.items() if other.get(key) != slip]
+def _missing(faults: Mapping[Any, Fault], other: Mapping[Any, Fault]) -> list[Fault]:
+    return [fault for key, fault in faults.items() if other.get(key) != fault]

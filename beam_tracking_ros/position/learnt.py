@@ -30,7 +30,7 @@ def describe(estimator: Estimator, health: Health) -> None:
             health.note_residual(source.name, source.residuals.rms)
             index = delays[source.group]
             values[f"{source.name} delay (s)"] = delay_s = source.own.delay_s + state.mean[index]
-            if _is_plain(state, index):
+            if _is_significant(state, index):
                 reason = f"{source.name} is stamped this late beside the others (early if negative)"
                 health.suggest(f"{source.group}.delay_s", round(delay_s, 3), reason)
     if estimator.inertial.has_forces:
@@ -59,7 +59,7 @@ def _describe_odometry(source: OdometrySource, state: s.State, health: Health) -
         ("slip (deg)", "yaw_deg", s.SLIP, own.yaw_deg + math.degrees(slip), "direction of travel"),
     ):
         health.values[f"{topic} {label}"] = value
-        if _is_plain(state, first + k):
+        if _is_significant(state, first + k):
             reason = f"learnt from how {source.name}'s {reason} compared with the other sensors'"
             health.suggest(f"{group}.{name}", round(value, 4), reason)
 
@@ -90,5 +90,5 @@ def _clear_compass(health: Health) -> None:
     health.withdraw("compass.offset_deg")
 
 
-def _is_plain(state: s.State, index: int) -> bool:
+def _is_significant(state: s.State, index: int) -> bool:
     return abs(state.mean.item(index)) > _SIGMAS * state.sigma(index) > 0.0

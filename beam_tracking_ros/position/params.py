@@ -105,7 +105,7 @@ class GnssParams(SourceParams):
 
 
 @dataclass(frozen=True)
-class RadioParams(SourceParams):
+class RadioSourceParams(SourceParams):
     """Paths and bearings."""
 
     mounting_sigma_deg: float = param(
@@ -119,7 +119,7 @@ class RadioParams(SourceParams):
 
 @dataclass(frozen=True)
 class OdometryNoise(SourceParams):
-    """How one source of odometry errs. The defaults fit CFEAR's on real Oxford drives."""
+    """The errors of one source of odometry. The defaults fit CFEAR's on real Oxford drives."""
 
     step_sigma_m: float = param(
         0.055,
@@ -143,23 +143,23 @@ class OdometryNoise(SourceParams):
     )
     yaw_bias_sigma_deg: float = param(
         0.015,
-        "How hard the odometry may pull to one side; it is learnt.",
+        "Uncertainty of its heading drift with distance; it is learnt.",
         unit="deg/m",
         low=0.0,
         high=10.0,
     )
     scale_wander: float = param(
-        0.018, "How far the scale strays from place to place.", low=0.0, high=0.5
+        0.018, "How much the scale varies from place to place.", low=0.0, high=0.5
     )
     yaw_wander_deg: float = param(
         0.02,
-        "How far the sideways pull strays from place to place.",
+        "How much that heading drift varies from place to place.",
         unit="deg/m",
         low=0.0,
         high=10.0,
     )
     wander_length_m: float = param(
-        15.0, "The distance over which the scale and the pull change.", unit="m", low=1.0, high=1e4
+        15.0, "The distance over which the scale and the drift vary.", unit="m", low=1.0, high=1e4
     )
     slip_sigma_deg: float = param(
         1.5,
@@ -183,12 +183,12 @@ class OdometryNoise(SourceParams):
 
 @dataclass(frozen=True)
 class PositionParams(Params):
-    """A sigma here stands in where a message carries none."""
+    """A sigma here is used where a message carries none."""
 
     imu: ImuParams = field(default_factory=ImuParams)
     compass: CompassParams = field(default_factory=CompassParams)
     gnss: GnssParams = field(default_factory=lambda: GnssParams(delay_sigma_s=0.15))
-    radio: RadioParams = field(default_factory=lambda: RadioParams(delay_sigma_s=0.003))
+    radio: RadioSourceParams = field(default_factory=lambda: RadioSourceParams(delay_sigma_s=0.003))
     radar: OdometryNoise = field(default_factory=OdometryNoise)
     wheels: OdometryNoise = field(
         default_factory=lambda: OdometryNoise(
@@ -262,7 +262,7 @@ class PositionParams(Params):
         "The GNSS antenna in the base frame, where `/tf_static` does not give it.", "m", 100.0
     )
     gate_sigmas: float = param(
-        4.0, "A measurement this far from the prediction is refused.", low=1.0, high=1e3
+        4.0, "A measurement this far from the prediction is rejected.", low=1.0, high=1e3
     )
     history_s: float = param(
         2.5, "How late a measurement may come and still be used.", unit="s", low=0.1, high=30.0

@@ -18,14 +18,16 @@ _NEEDED = s.TRAVEL
 
 
 def report(
-    timeline: Timeline, imu: ImuLog, stamp_ns: int, doubt: Array, frames: tuple[str, str]
+    timeline: Timeline, imu: ImuLog, stamp_ns: int, extra_variances: Array, frames: tuple[str, str]
 ) -> Odometry:
-    """Predict from the last event up to this time. `doubt` adds to the pose's six variances."""
+    """Predict from the last event up to this time. `extra_variances` widens the pose's."""
     event, steps, tuning = timeline.leading_up_to(stamp_ns)
     times_s = imu.seconds(event.stamp_ns, stamp_ns)
     delay_s = timeline.gnss_delay_s
     out = np.zeros((15, 6))
-    _report(out, *event.state, imu.rows, imu.mounting, steps, tuning, doubt, delay_s, *times_s)
+    _report(
+        out, *event.state, imu.rows, imu.mounting, steps, tuning, extra_variances, delay_s, *times_s
+    )
     pose = Pose(out[12, :3], out[13, :4])
     linear, angular = out[14, :3], out[14, 3:]
     return Odometry(stamp_ns, pose, linear, angular, out[:6], out[6:12], *frames)
@@ -42,7 +44,7 @@ def _report(
     mounting: Array,
     steps: Array,
     tuning: Array,
-    doubt: Array,
+    extra_variances: Array,
     gnss_delay_s: float,
     from_s: float,
     to_s: float,
@@ -84,4 +86,4 @@ def _report(
     for i in range(6):
         for j in range(6):
             out[i, j] = noise[max(i, j), min(i, j)]
-        out[i, i] += doubt[i]
+        out[i, i] += extra_variances[i]

@@ -39,9 +39,8 @@ SIZE = ODOMETRY + SOURCES * PER_SOURCE
 
 # `State.context` holds what the last prediction found and is not estimated: the angular velocity
 # and the acceleration in `base_link`; what moved the vehicle; whether odometry ties its velocity to
-# its heading;
-# the rates at which each `TRAVEL` began, NaN unless it can be compared with odometry; and which
-# anchor each slot holds.
+# its heading; the rates at which each `TRAVEL` began, NaN unless it can be compared with odometry;
+# and which anchor each slot holds.
 ANGULAR_VELOCITY, ACCELERATION, MOVED_BY, TURNS_WITH_BODY, FIRST_RATES = 0, 3, 6, 7, 8
 ANCHOR_IDS = FIRST_RATES + 4 * SOURCES
 CONTEXT_SIZE = ANCHOR_IDS + ANCHOR_SLOTS
@@ -96,7 +95,7 @@ class State(NamedTuple):
         kalman.transform(self.covariance, jacobian)
 
     def place(self, entries: Mapping[int, tuple[float, float]]) -> None:
-        """Give some entries a new value and sigma. They then owe nothing to the others."""
+        """Give some entries a new value and sigma. They become uncorrelated with the rest."""
         for index, (value, sigma) in entries.items():
             if index == YAW:
                 self._place_yaw(value, sigma)

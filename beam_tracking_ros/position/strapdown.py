@@ -149,7 +149,7 @@ def shift_to_lever(
     """Make the position and velocity those of the point at `lever`, or with -1 undo that."""
     arm = rotations.rotate(orientation, lever)
     rate = context[s.ANGULAR_VELOCITY : s.ANGULAR_VELOCITY + 3]
-    swing = rotations.rotate(orientation, matrices.cross(rate, lever))
+    lever_velocity = rotations.rotate(orientation, matrices.cross(rate, lever))
     for i in range(3):
         mean[s.POSITION + i] += sign * arm[i]
-        mean[s.VELOCITY + i] += sign * swing[i]
+        mean[s.VELOCITY + i] += sign * lever_velocity[i]

@@ -9,11 +9,11 @@ import numpy as np
 from ..core.types import NS_PER_S, Array
 from . import bank, prediction, priors
 from . import state as s
-from .bank import Bank, Change, Hypothesis, Model
+from .bank import Bank, Change, Hypothesis, MotionModel
 from .params import PositionParams
 from .sources.imu import ImuLog
-from .sources.odometer import GAP_S, STEP_LENGTH, Step
-from .update import Fit, Measurement
+from .sources.odometer import GAP_S, STEP_LENGTH, Increment
+from .update import Measurement, UpdateResult
 
 _MAX_EVENTS = 1000
 _NO_STEPS = np.zeros((s.SOURCES, STEP_LENGTH))
@@ -27,10 +27,10 @@ class Event:
 
     stamp_ns: int
     steps: Array
-    models: tuple[Model, ...]
+    models: tuple[MotionModel, ...]
     action: Measurement | Change | None
     bank: Bank
-    fit: Fit
+    fit: UpdateResult
     _blended: s.State | None = None
 
     @property
@@ -55,7 +55,7 @@ class Timeline:
 
     def retune(self, params: PositionParams) -> None:
         self._params, self.gnss_delay_s = params, params.gnss.delay_s
-        self._tunings: dict[Model, tuple[Array, Array]] = {}
+        self._tunings: dict[MotionModel, tuple[Array, Array]] = {}
         self._history_ns = round(params.history_s * NS_PER_S)
 
     @property
@@ -74,7 +74,7 @@ class Timeline:
         after = bisect_right(self._stamps, stamp_ns)
         return self._events[after - 1].bank[0].state if after else self.initial
 
-    def predict(self, stamp_ns: int, step: Step | None = None) -> s.State:
+    def predict(self, stamp_ns: int, step: Increment | None = None) -> s.State:
         """Add an event and return its leading state. `correct` must follow.
 
         A step of odometry also covers the events since it began.
@@ -82,7 +82,7 @@ class Timeline:
         first = index = bisect_right(self._stamps, stamp_ns)
         # An event that splits an interval moves as the whole of it did.
         steps = self._events[index].steps if index < len(self._events) else _NO_STEPS
-        self._events.insert(index, Event(stamp_ns, steps, self.models, None, [], Fit()))
+        self._events.insert(index, Event(stamp_ns, steps, self.models, None, [], UpdateResult()))
         self._stamps.insert(index, stamp_ns)
         for later in self._events[index + 1 :]:
             later.models = self.models
@@ -126,7 +126,11 @@ class Timeline:
             before, steps = self._events[max(after - 1, 0)], self._events[after].steps
         model = before.bank[0].model
         # The least likely way of moving may begin at any time, and the covariance must cover it.
-        return before, steps, self._tuning(model if model.agility >= 1 else before.models[0])[0]
+        return (
+            before,
+            steps,
+            self._tuning(model if model.acceleration_factor >= 1 else before.models[0])[0],
+        )
 
     def _run(self, first: int, end: int) -> None:
         events = self._events
@@ -153,7 +157,7 @@ class Timeline:
 
     def _predicted(self, hypotheses: Bank, from_ns: int, event: Event) -> Bank:
         imu = self._imu
-        if event.models[0].feels_heading:
+        if event.models[0].depends_on_heading:
             hypotheses = bank.split_headings(hypotheses)
         inputs, times_s = (
             (imu.rows, imu.mounting, event.steps),
@@ -163,13 +167,13 @@ class Timeline:
             prediction.predict(*item.state, *inputs, *self._tuning(item.model), *times_s)
         return hypotheses
 
-    def _tuning(self, model: Model) -> tuple[Array, Array]:
+    def _tuning(self, model: MotionModel) -> tuple[Array, Array]:
         """A model's tuning and drift table, as `prediction.predict` takes them."""
         if model not in self._tunings:
             params = self._params
             turning = math.radians(params.turn_acceleration_sigma_deg)
             sigmas = (
-                model.agility * params.acceleration_sigma,
+                model.acceleration_factor * params.acceleration_sigma,
                 turning * (1.0 if model.in_body else _FREE_TURNS),
                 params.imu.gyro_noise,
                 params.imu.accel_noise,

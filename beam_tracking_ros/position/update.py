@@ -9,8 +9,8 @@ import numpy as np
 from ..core import kalman, matrices
 from ..core.types import Array, kernel
 from . import state as s
-from .bank import Change, Model
-from .sources.odometer import Step
+from .bank import Change, MotionModel
+from .sources.odometer import Increment
 
 # Costs are -2 ln of a likelihood. An outlier costs the gate and this much more for each value,
 # since outliers are spread over about e² times the width of the noise.
@@ -31,7 +31,7 @@ class Linearised(NamedTuple):
     blocks: Array
 
 
-class Fit(NamedTuple):
+class UpdateResult(NamedTuple):
     """How a measurement fitted the state.
 
     `cost` counts against the state's hypothesis. `squared` is the first block's squared Mahalanobis
@@ -52,14 +52,14 @@ class Measurement(ABC):
     # A measurement in the vehicle's own frame says nothing of where it is or which way it faces.
     is_relative = False
     # The motion that led up to it, if it measures that, and a change that must come before it.
-    step: Step | None = None
+    step: Increment | None = None
     preparation: Change | None = None
 
     @abstractmethod
     def linearise(self, state: s.State) -> Linearised: ...
 
-    def correct(self, state: s.State, model: Model, gate_sigmas: float) -> Fit:
-        return Fit(*update(*state, *self.linearise(state), gate_sigmas, self.is_relative))
+    def correct(self, state: s.State, model: MotionModel, gate_sigmas: float) -> UpdateResult:
+        return UpdateResult(*update(*state, *self.linearise(state), gate_sigmas, self.is_relative))
 
 
 @kernel
@@ -81,7 +81,7 @@ def update(
     gate_sigmas: float,
     is_relative: bool,
 ) -> tuple[float, float, bool, bool]:
-    """Gate and use each block in turn. Return the fields of a `Fit`."""
+    """Gate and use each block in turn. Return the fields of a `UpdateResult`."""
     step, cost, first_squared, first_used, end = np.zeros(s.SIZE), 0.0, math.nan, False, 0
     is_whole = True
     while end < len(residual):

@@ -43,7 +43,7 @@ class Collector:
             TumWriter(getattr(outcome, name), partial(self._file, f"{name}.tum"))
             for name in ("odometry", "pose", "attitude")
         )
-        self._takers: dict[topics.Topic, Callable[[Any], None]] = {
+        self._receivers: dict[topics.Topic, Callable[[Any], None]] = {
             topics.RADAR_ODOMETRY: lambda state: self._odometry.add(state.stamp_ns, *state.pose),
             topics.FILTERED: lambda state: self._pose.add(state.stamp_ns, *state.pose),
             topics.IMU: self._add_attitude,
@@ -69,7 +69,7 @@ class Collector:
             self.bag.write(entry)
         else:
             self.bag.write_serialised(entry.topic, serialised, entry.arrival_ns)
-        if take := self._takers.get(entry.topic):
+        if take := self._receivers.get(entry.topic):
             take(entry.record)
 
     def note_statuses(self, statuses: Iterable[Status] = ()) -> None:

@@ -139,7 +139,7 @@ def _means_by_params(
 def _cells(
     rivals: Sequence[Mapping[str, float]], columns: Sequence[_Column]
 ) -> list[list[tuple[str, bool]]]:
-    """Each figure as text, and whether it is the best of rivals that differ."""
+    """Each figure as text, and whether it is the best of several that differ."""
     table: list[list[tuple[str, bool]]] = [[] for _ in rivals]
     for column in columns:
         values = [own[column.key] for own in rivals if column.key in own]

@@ -9,7 +9,7 @@ from ..core.types import NS_PER_S
 from ..stages.monitor import SILENCE
 from .series import Series
 
-# Sightings that are closer than this are one episode, as they are on `/diagnostics`.
+# Reports that are closer than this are one episode, as they are on `/diagnostics`.
 _SAME_EPISODE_S = 5.0
 _MOST_EPISODES = 100
 
@@ -34,7 +34,7 @@ class Problem:
     seen_s: Episodes = field(default_factory=Episodes)
 
 
-class History:
+class StatusHistory:
     """Keeps a problem that its node has withdrawn, or has forgotten in a restart.
 
     `residuals` is by node and source, on the run's own clock; `silences` is by topic.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..core.types import NS_PER_S
 from ..site.site import Site
-from .history import History
+from .history import StatusHistory
 from .series import PoseSeries, Series
 
 
@@ -26,7 +26,7 @@ class Outcome:
     beams: Series = field(default_factory=lambda: Series(5))
     link: Series = field(default_factory=lambda: Series(3))
     fixes: Series = field(default_factory=lambda: Series(3))
-    history: History = field(default_factory=History)
+    history: StatusHistory = field(default_factory=StatusHistory)
     pilots: int = 0
     truth_is_in_map: bool = False
     beams_are_in_base: bool = True

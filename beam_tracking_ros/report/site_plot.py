@@ -1,4 +1,4 @@
-"""A site from above and from the south, so that a slip in its file shows."""
+"""A site from above and from the south, so that a mistake in its file shows."""
 
 import numpy as np
 from matplotlib.axes import Axes

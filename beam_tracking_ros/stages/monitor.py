@@ -24,7 +24,7 @@ def summarise(name: str, health: Health) -> Status:
     return Status(name, level, summary, {**health.counts, **health.values}, dict(health.problems))
 
 
-class Monitor:
+class StatusMonitor:
     """Asked about once a second. A problem is current while its count keeps rising."""
 
     def __init__(self, stage: Stage[Any]) -> None:
@@ -37,21 +37,21 @@ class Monitor:
         for key, count in health.counts.items():
             if count != self._changes.get(key, (0,))[0]:
                 self._changes[key] = (count, now_s)
-        heard = [topic for topic in stage.inputs if health.counts[topic.name]]
+        received = [topic for topic in stage.inputs if health.counts[topic.name]]
         silent_s = {
             topic.name: age_s
-            for topic in heard
+            for topic in received
             if topic not in _OCCASIONAL and (age_s := self._age_s(topic.name, now_s)) >= _SILENT_S
         }
         current = [f"{name} is stale: nothing for {age:.0f} s" for name, age in silent_s.items()]
         current += [
             text for key, text in health.problems.items() if self._age_s(key, now_s) < _CURRENT_S
         ]
-        if not heard:
+        if not received:
             current.append(f"no input yet on {_names(stage.inputs)}")
 
         status = summarise(stage.name, health)
-        status.values["running without"] = _names(_unheard(stage.inputs, heard))
+        status.values["running without"] = _names(_missing(stage.inputs, received))
         status.values.update((name + SILENCE, round(age, 1)) for name, age in silent_s.items())
         for name, timings in stage.timings.items():
             if timings:
@@ -64,9 +64,9 @@ class Monitor:
         return now_s - self._changes[key][1] if key in self._changes else math.inf
 
 
-def _unheard(inputs: Collection[Topic], heard: Collection[Topic]) -> list[Topic]:
-    has_scans = any(topic in topics.RADAR_INPUTS for topic in heard)
-    return [t for t in inputs if t not in heard and not (has_scans and t in topics.RADAR_INPUTS)]
+def _missing(inputs: Collection[Topic], received: Collection[Topic]) -> list[Topic]:
+    has_scans = any(topic in topics.RADAR_INPUTS for topic in received)
+    return [t for t in inputs if t not in received and not (has_scans and t in topics.RADAR_INPUTS)]
 
 
 def _names(inputs: Collection[Topic]) -> str:

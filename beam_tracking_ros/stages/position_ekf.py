@@ -76,7 +76,7 @@ class PositionStage(Stage[PositionStageParams]):
     def reset(self) -> None:
         self.filter.reset()
         self.latest: Odometry | None = None
-        self._heard: set[Topic] = set()
+        self._received: set[Topic] = set()
         self._first_ns: int | None = None
         self._now_ns: int | None = None
         self._tf_ns = -_TF_INTERVAL_NS
@@ -91,7 +91,7 @@ class PositionStage(Stage[PositionStageParams]):
         warm_up(self.params, self.site, has_radio)
 
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:
-        self._heard.add(topic)
+        self._received.add(topic)
         estimate = self._add(topic, record)
         if estimate is None:
             return ()
@@ -113,7 +113,7 @@ class PositionStage(Stage[PositionStageParams]):
             return self.filter.add_radar_odometry(self._odometry_of_base(record))
         if topic == topics.WHEEL_ODOMETRY:
             if self._may_have_crashed and self.health.counts[topic.name] == 1:
-                self._doubt_start(record)
+                self._warn_if_under_way(record)
             return self.filter.add_wheel_odometry(self._odometry_of_base(record))
         if topic == topics.GNSS:
             return self.filter.add_gnss(record, self._lever(record.frame_id, self.params.gnss_xyz))
@@ -124,7 +124,7 @@ class PositionStage(Stage[PositionStageParams]):
             record, lever, "paths" if topic == topics.PATHS else "bearings"
         )
 
-    def _doubt_start(self, wheels: Odometry) -> None:
+    def _warn_if_under_way(self, wheels: Odometry) -> None:
         """Wheel odometry begins wherever its driver did, so there is no catching up with it."""
         distance_m = math.hypot(*wheels.pose.position.tolist())
         if self.site.start is not None and distance_m > _UNDER_WAY_M:
@@ -175,7 +175,7 @@ class PositionStage(Stage[PositionStageParams]):
         params, stamp_ns = self.params, estimate.stamp_ns
         self._tf_ns = stamp_ns
         self._first_ns = stamp_ns if self._first_ns is None else self._first_ns
-        has_radar = topics.RADAR_ODOMETRY in self._heard
+        has_radar = topics.RADAR_ODOMETRY in self._received
         by_radar = params.odom_source == "radar" or (params.odom_source == "auto" and has_radar)
         map_from_odom = self.filter.map_from_odom(RADAR if by_radar else WHEELS)
         pose = map_from_odom or estimate.pose

@@ -15,7 +15,7 @@ from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.plan import make_plan
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.stages.catalogue import stage_class
-from beam_tracking_ros.stages.monitor import Monitor
+from beam_tracking_ros.stages.monitor import StatusMonitor
 
 NODES = ("attitude", "radar_odometry", "position_ekf")
 SENT = (
@@ -47,7 +47,9 @@ def _offline(entries, folder):
     for entry in plan.recording.read():
         for topic, record in pipeline.feed(entry):
             heard[topic].append(record)
-    return Result(heard, {stage.name: Monitor(stage).status(0.0) for stage in pipeline.stages})
+    return Result(
+        heard, {stage.name: StatusMonitor(stage).status(0.0) for stage in pipeline.stages}
+    )
 
 
 def _send_in_step(entries, probe):

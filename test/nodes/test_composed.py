@@ -64,7 +64,7 @@ def test_a_record_is_serialised_only_while_something_off_the_bus_listens():
         outlets.publish(topics.IMU, unserialisable)
         assert taken == [unserialisable]
         probe.listen(topics.IMU)
-        probe.until(lambda: outlets.is_heard(topics.IMU))
+        probe.until(lambda: outlets.has_subscribers(topics.IMU))
         outlets.publish(topics.IMU, sample := imu_entries(1)[0].record)
         probe.until(lambda: probe.heard[topics.IMU])
         assert taken[1] is sample and probe.heard[topics.IMU][0].stamp_ns == sample.stamp_ns

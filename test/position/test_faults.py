@@ -301,7 +301,7 @@ def test_an_imu_on_its_side_or_upside_down_leaves_the_vehicle_upright(roll_deg, 
 
     frames = runs.mounted("imu", mount) if in_tf else []
     result = run(frames, changed(imu(), turned), radar(), paths())
-    assert ("imu stance" in result.stage.health.problems) != in_tf
+    assert ("imu mounting" in result.stage.health.problems) != in_tf
     assert result.estimates[-1].pose.rotation[2, 2] > 0.999
     assert result.during(5).error_deg.max() < 2
 

@@ -17,7 +17,7 @@ from beam_tracking_ros.position.sources.compass import Heading
 from beam_tracking_ros.position.sources.constraints import Held, Rolling
 from beam_tracking_ros.position.sources.gnss import Fix
 from beam_tracking_ros.position.sources.imu import ImuLog
-from beam_tracking_ros.position.sources.odometer import STEP_LENGTH, Step
+from beam_tracking_ros.position.sources.odometer import STEP_LENGTH, Increment
 from beam_tracking_ros.position.sources.odometry import OdometryStep, corrected_rates
 from beam_tracking_ros.position.sources.path_models import BOUNCE, DIRECT, EXPLANATION
 from beam_tracking_ros.position.sources.paths import Paths, antenna_orientation
@@ -118,7 +118,7 @@ def test_a_step_that_equals_the_predicted_travel_fits(rng):
     values = np.array((*rng.normal(0.0, (4, 1, 0, 0.2)), 1e-3, 1e-3, 1e-3, 1e-6, 0.1))
     state.mean[s.TRAVEL : s.TRAVEL + 4] = 0.1 * corrected_rates(state.mean, s.RADAR, values)[0]
     state.context[s.FIRST_RATES : s.ANCHOR_IDS] = 0.0
-    check(OdometryStep(s.RADAR, Step(s.RADAR, 0, values, ())), state, [0, 1, 3], tolerance=0.1)
+    check(OdometryStep(s.RADAR, Increment(s.RADAR, 0, values, ())), state, [0, 1, 3], tolerance=0.1)
 
 
 def logged(samples, base_from_imu=None):

@@ -123,7 +123,7 @@ def test_a_real_car_bridges_its_cuts_in_gnss_and_raises_no_alarm(data):
 def test_a_heading_in_another_convention_is_corrected_by_the_course(data):
     result = track(data / "field/unita_2025_08_07", gnss="/fix", imu="none")
     assert np.median(result.off_course_deg(0.7)) < 2.5
-    assert "upside down" in result.problems["imu stance"]
+    assert "upside down" in result.problems["imu mounting"]
     assert "compass.offset_deg" in result.problems["compass turned"]
 
 
@@ -131,7 +131,7 @@ def test_a_real_imu_that_is_upside_down_leaves_the_vehicle_upright(data):
     result = track(data / "field/unita_2025_08_18")
     assert np.abs(result.angles_deg[20:, :2]).max() < 8
     assert np.median(result.off_course_deg(0.7)) < 2.5
-    assert "imu.rotation_rpy_deg: [180.0, 0.0, 0.0]" in result.problems["imu stance"]
+    assert "imu.rotation_rpy_deg: [180.0, 0.0, 0.0]" in result.problems["imu mounting"]
 
 
 def test_real_odometry_with_a_false_heading_gives_one_warning(data):

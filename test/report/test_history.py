@@ -10,7 +10,7 @@ from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.messages.codec import decode, encode
 from beam_tracking_ros.plan import read_node_values
 from beam_tracking_ros.report.errors import errors_of
-from beam_tracking_ros.report.history import History
+from beam_tracking_ros.report.history import StatusHistory
 from beam_tracking_ros.report.metrics import metrics_of
 from beam_tracking_ros.report.outcome import Outcome
 from beam_tracking_ros.report.page import write_report
@@ -26,7 +26,7 @@ def published(health):
 
 
 def test_a_problem_outlasts_its_withdrawal_and_a_restart_of_its_node():
-    history, health = History(), Health()
+    history, health = StatusHistory(), Health()
     for second in range(1, 60):
         if second == 30:
             health = Health()
@@ -41,7 +41,7 @@ def test_a_problem_outlasts_its_withdrawal_and_a_restart_of_its_node():
 
 
 def test_a_problem_that_is_only_remembered_is_not_seen_again():
-    history, health = History(), Health()
+    history, health = StatusHistory(), Health()
     health.warn("gap", "a gap")
     for second in range(1, 30):
         history.add("attitude", published(health), second)

@@ -10,7 +10,7 @@ from beam_tracking_ros.studies.system import position
 
 def test_roadside_paths_hold_real_radar_drift_to_decimetres(data):
     folder = data / "routes/oxford-2019-01-17-13-26-39"
-    scores = position.score(position.drive(position.Job(folder, position.CASES[0], (5,))))
+    scores = position.score(position.drive(position.DriveCase(folder, position.CASES[0], (5,))))
     assert scores["odometry_median_error_m"] > 30
     assert scores["median_error_m"] <= 0.2
     assert scores["p95_error_m"] <= 0.6

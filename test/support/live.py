@@ -65,7 +65,7 @@ class Probe:
 
     def ready(self, *names):
         self.fresh(*names)
-        self.until(lambda: all(map(self._outlets.is_heard, self._sends)))
+        self.until(lambda: all(map(self._outlets.has_subscribers, self._sends)))
         self.fresh(*names)
 
     def set_clock(self, now_ns):

@@ -1,1 +1,1 @@
-"""Finds a source that disagrees with the others, and the slip of convention that explains it."""
+"""Finds a source that disagrees with the others, and the fault that explains it."""

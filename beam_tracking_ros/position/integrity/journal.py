@@ -1,4 +1,4 @@
-"""The last half minute of inputs, so that a slip can be corrected from before it did harm."""
+"""The last half minute of inputs, so that a fault can be corrected from its beginning."""
 
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from ..state import State
 _KEPT_NS, _CHECKPOINT_NS = 25 * NS_PER_S, 5 * NS_PER_S
 
 
-class Chapter(NamedTuple):
+class Segment(NamedTuple):
     """Calls, and the state before them. That is None at the very start."""
 
     stamp_ns: int
@@ -20,26 +20,26 @@ class Chapter(NamedTuple):
 
 class Journal:
     def __init__(self) -> None:
-        self._chapters: deque[Chapter] = deque()
+        self._segments: deque[Segment] = deque()
 
     @property
     def start(self) -> State | None:
         """The state from which `replay` goes on."""
-        return self._chapters[0].before
+        return self._segments[0].before
 
     def add(self, stamp_ns: int, state: State, call: Callable[..., Any], *arguments: Any) -> None:
         """Note a call that is about to be made in this state."""
-        chapters = self._chapters
-        if not chapters or stamp_ns - chapters[-1].stamp_ns >= _CHECKPOINT_NS:
-            chapters.append(Chapter(stamp_ns, state.copy() if chapters else None, []))
-            while len(chapters) > 1 and stamp_ns - chapters[1].stamp_ns > _KEPT_NS:
-                chapters.popleft()
-        chapters[-1].calls.append((call, arguments))
+        segments = self._segments
+        if not segments or stamp_ns - segments[-1].stamp_ns >= _CHECKPOINT_NS:
+            segments.append(Segment(stamp_ns, state.copy() if segments else None, []))
+            while len(segments) > 1 and stamp_ns - segments[1].stamp_ns > _KEPT_NS:
+                segments.popleft()
+        segments[-1].calls.append((call, arguments))
 
     def replay(self, state_at: Callable[[int], State]) -> None:
         """Make every call again, and renew the states between them."""
-        for index, chapter in enumerate(list(self._chapters)):
+        for index, segment in enumerate(list(self._segments)):
             if index:
-                self._chapters[index] = chapter._replace(before=state_at(chapter.stamp_ns).copy())
-            for call, arguments in chapter.calls:
+                self._segments[index] = segment._replace(before=state_at(segment.stamp_ns).copy())
+            for call, arguments in segment.calls:
                 call(*arguments)

@@ -60,29 +60,29 @@ class Heading(Measurement):
         return Linearised(residual, jacobian, variance, np.zeros(1))
 
     def first_use(self, bias_sigma_rad: float, may_be_turned: bool) -> Change:
-        """Open the bias. An unknown heading is taken from this reading.
+        """Start to estimate the bias. An unknown heading is taken from this reading.
 
         A second hypothesis says that the compass is turned by any angle, and motion decides.
         """
 
         def change(hypotheses: bank.Bank) -> bank.Bank:
             leader = hypotheses[0]
-            rivals = [item for item in hypotheses if item.origin != leader.origin]
-            is_open = bool(rivals) or leader.state.sigma(s.YAW) > s.HEADING_KNOWN_RAD
-            trusting = [item.copy() for item in hypotheses if item.origin == leader.origin]
-            for item in trusting:
+            alternatives = [item for item in hypotheses if item.origin != leader.origin]
+            is_open = bool(alternatives) or leader.state.sigma(s.YAW) > s.HEADING_KNOWN_RAD
+            with_compass = [item.copy() for item in hypotheses if item.origin == leader.origin]
+            for item in with_compass:
                 item.origin = bank.new_origin(hypotheses)
                 if is_open:
                     item.state.place({s.YAW: (item.state.yaw + self.gap(item.state), 1.0)})
                 item.state.place({s.COMPASS_BIAS: (0.0, bias_sigma_rad)})
             if not may_be_turned:
-                return trusting
+                return with_compass
             for item in self.turned(hypotheses):
                 item.cost += _WRONG_COST
-            is_credible = abs(self.gap(trusting[0].state)) < 3 * math.hypot(
-                bias_sigma_rad, self._sigma, trusting[0].state.sigma(s.YAW)
+            is_credible = abs(self.gap(with_compass[0].state)) < 3 * math.hypot(
+                bias_sigma_rad, self._sigma, with_compass[0].state.sigma(s.YAW)
             )
-            return trusting + hypotheses * is_open if is_credible else hypotheses
+            return with_compass + hypotheses * is_open if is_credible else hypotheses
 
         return change
 

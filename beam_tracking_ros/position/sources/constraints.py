@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.types import Array, kernel
 from .. import state as s
-from ..bank import Constraint, Model, may_be_still
-from ..update import Fit, Linearised, Measurement
+from ..bank import Constraint, MotionModel, may_be_still
+from ..update import Linearised, Measurement, UpdateResult
 
 # These hold for a constraint that is applied ten times a second.
 _SLIDE_M_S, _BOUNCE_M_S = 0.1, 0.15
@@ -60,18 +60,18 @@ class Constraints(Rolling):
     def __init__(self, time_s: float, at_rest: NotTurning | None, favours_forward: bool) -> None:
         self._time_s, self._at_rest, self._favours_forward = time_s, at_rest, favours_forward
 
-    def correct(self, state: s.State, model: Model, gate_sigmas: float) -> Fit:
+    def correct(self, state: s.State, model: MotionModel, gate_sigmas: float) -> UpdateResult:
         is_still = self._at_rest is not None and may_be_still(state)
         if self._at_rest is not None and state.speed < 3 * state.speed_sigma + _HELD_M_S:
             self._at_rest.correct(state, model, gate_sigmas)
         if state.context[s.MOVED_BY] != s.BY_ACCELEROMETER:
-            return Fit()
+            return UpdateResult()
         cost, is_moving = 0.0, state.speed > _MOVING_M_S + 3 * state.speed_sigma
         forward, left, _ = s.body_velocity(state.mean, state.orientation)[0].tolist()
         if model.constraint is Constraint.HELD:
             cost = _cost(Held().correct(state, model, gate_sigmas), is_still)
         elif model.constraint is Constraint.ROLLS:
-            # While the heading is vague, noise in the velocity would pass for a course, and a
+            # While the heading is uncertain, noise in the velocity would pass for a course, and a
             # course far from the heading is beyond the reach of a linear update.
             is_near = is_moving and abs(left) < math.tan(s.HEADING_KNOWN_RAD) * abs(forward)
             if is_near or state.sigma(s.YAW) < _ALIGNED_RAD:
@@ -81,28 +81,28 @@ class Constraints(Rolling):
                 cost = _WORST_COST
         if self._favours_forward and is_moving:
             cost += _BACKWARDS_COST * self._time_s * (state.speed - forward) / 2
-        return Fit(cost)
+        return UpdateResult(cost)
 
 
-def _cost(fit: Fit, is_telling: bool) -> float:
+def _cost(fit: UpdateResult, is_informative: bool) -> float:
     excess = min(max(fit.squared - _ALLOWANCE, 0.0), _WORST_COST)
-    return excess - _REWARD * (is_telling and fit.used)
+    return excess - _REWARD * (is_informative and fit.used)
 
 
 @kernel
 def _rolling(mean: Array, orientation: Array, context: Array) -> tuple[Array, Array]:
     velocity, slopes = s.body_velocity(mean, orientation)
     forward, residual, jacobian = velocity[0], np.empty(2), np.zeros((2, s.SIZE))
-    # Sideways, the angle follows the cornering and the turn; upwards, the push and the pitching.
-    for row, angle, gradient, push, rate in (
+    # The sideways angle follows cornering and yaw rate; the upward one, braking and pitch rate.
+    for row, angle, gradient, acceleration, rate in (
         (0, s.TRAVEL_YAW, s.SIDESLIP_GRADIENT, 1, context[s.ANGULAR_VELOCITY + 2]),
         (1, s.TRAVEL_PITCH, s.PITCH_GRADIENT, 0, -context[s.ANGULAR_VELOCITY + 1]),
     ):
-        pushed = context[s.ACCELERATION + push]
-        slope = math.tan(mean[angle] + pushed * mean[gradient])
+        accelerated = context[s.ACCELERATION + acceleration]
+        slope = math.tan(mean[angle] + accelerated * mean[gradient])
         residual[row] = slope * forward + rate * mean[s.AXLE_OFFSET] * (1 - row) - velocity[1 + row]
         for j in range(s.TURN_RATE):
             jacobian[row, j] = slopes[1 + row, j] - slope * slopes[0, j]
-        jacobian[row, angle], jacobian[row, gradient] = -forward, -forward * pushed
+        jacobian[row, angle], jacobian[row, gradient] = -forward, -forward * accelerated
         jacobian[row, s.AXLE_OFFSET] = -rate * (1 - row)
     return residual, jacobian

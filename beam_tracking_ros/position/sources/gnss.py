@@ -11,9 +11,9 @@ from ...core.records import GnssFix
 from ...core.types import NS_PER_S, Array, kernel
 from ...site.site import Origin
 from .. import state as s
-from ..bank import Model
+from ..bank import MotionModel
 from ..params import PositionParams
-from ..update import Fit, Linearised, Measurement
+from ..update import Linearised, Measurement, UpdateResult
 from .source import Source
 
 # Of a receiver's stated sigma, most is an error that lasts, which many fixes do not average away.
@@ -50,7 +50,7 @@ class Fix(Measurement):
             residual[3] = math.nan
         return Linearised(residual, jacobian, variances, _BLOCKS)
 
-    def correct(self, state: s.State, model: Model, gate_sigmas: float) -> Fit:
+    def correct(self, state: s.State, model: MotionModel, gate_sigmas: float) -> UpdateResult:
         velocity = state.mean[s.VELOCITY : s.VELOCITY + 3].copy()
         fit = super().correct(state, model, gate_sigmas)
         if self.is_timed:
@@ -102,8 +102,8 @@ class GnssSource(Source[GnssFix]):
         enu, limited = np.array((east, north, up), float), np.minimum(sigmas, _MAX_SIGMA_M)
         return Fix(enu, limited, lever, self.residuals.noise_factor)
 
-    def scatter(self, measurement: Measurement, state: s.State, fit: Fit) -> float:
-        """Only the change from fix to fix is noise. A residual that lasts must keep its pull."""
+    def scatter(self, measurement: Measurement, state: s.State, fit: UpdateResult) -> float:
+        """Only the change from fix to fix is noise. A lasting residual must keep its weight."""
         residual, _, variances, _ = measurement.linearise(state)
         left, self._left = self._left, complex(*residual[:2].tolist())
         return abs(self._left - left) ** 2 / (2 * variances[:2].sum())
@@ -149,20 +149,20 @@ def _linearise(
     """The fix is turned and moved into `map`, and compared there. The last row is the course."""
     residual, jacobian, variances = np.empty(4), np.zeros((4, s.SIZE)), np.empty(4)
     arm = rotations.rotate(orientation, lever)
-    swing = matrices.cross(context[s.ANGULAR_VELOCITY : s.ANGULAR_VELOCITY + 3], lever)
-    swing = rotations.rotate(orientation, swing)
-    push = rotations.rotate(orientation, context[s.ACCELERATION : s.ACCELERATION + 3])
+    lever_velocity = matrices.cross(context[s.ANGULAR_VELOCITY : s.ANGULAR_VELOCITY + 3], lever)
+    lever_velocity = rotations.rotate(orientation, lever_velocity)
+    acceleration = rotations.rotate(orientation, context[s.ACCELERATION : s.ACCELERATION + 3])
     cos, sin = math.cos(mean[s.ENU_YAW]), math.sin(mean[s.ENU_YAW])
     turned = (cos * enu[0] - sin * enu[1], sin * enu[0] + cos * enu[1], enu[2])
     delay_s = mean[s.GNSS_DELAY] * is_timed
     matrices.add_block(jacobian, 0, s.ATTITUDE, matrices.skew(arm), -1.0)
     for i in range(3):
-        velocity, slow = mean[s.VELOCITY + i] + swing[i], _SLOW_SHARE * sigmas[i]
-        antenna = mean[i] + arm[i] - (velocity - push[i] * delay_s / 2) * delay_s
+        velocity, slow = mean[s.VELOCITY + i] + lever_velocity[i], _SLOW_SHARE * sigmas[i]
+        antenna = mean[i] + arm[i] - (velocity - acceleration[i] * delay_s / 2) * delay_s
         residual[i] = turned[i] - antenna - slow * mean[s.GNSS_ERROR + i] + mean[s.ENU_OFFSET + i]
         jacobian[i, i], jacobian[i, s.VELOCITY + i] = 1.0, -delay_s
         jacobian[i, s.GNSS_ERROR + i], jacobian[i, s.ENU_OFFSET + i] = slow, -1.0
-        jacobian[i, s.GNSS_DELAY] = (push[i] * delay_s - velocity) * is_timed
+        jacobian[i, s.GNSS_DELAY] = (acceleration[i] * delay_s - velocity) * is_timed
         variances[i] = (_WHITE_SHARE * sigmas[i]) ** 2
     # The turn acts on where the fix should be: its own noise would seem to show the turn.
     jacobian[0, s.ENU_YAW] = mean[1] + arm[1] - mean[s.ENU_OFFSET + 1]

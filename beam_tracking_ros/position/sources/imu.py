@@ -20,7 +20,7 @@ UNREFERENCED_VARIANCE = 1.0
 
 _FIRST_ROWS = 1 << 12
 _MAX_RATE, _MAX_FORCE = 4000.0, 2000.0  # Beyond any sensor's range, even in deg/s.
-_SURVEY_S, _QUARTERS = 1.0, 4
+_WINDOW_S, _QUARTERS = 1.0, 4
 # The sensor's own noise shows in the quietest second, though the least of many estimates is
 # low by about this factor. Vibration mostly integrates to nothing, so only a share of it is noise.
 _QUIET_BIAS, _VIBRATION_SHARE = 2.0, 0.5
@@ -34,7 +34,7 @@ _ENU_FROM_NED = np.array((math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0))
 _MIRROR = np.array((1.0, -1.0, 1.0))
 
 
-class Survey(NamedTuple):
+class ImuStatistics(NamedTuple):
     """The last second in the IMU's own axes: the mean rate and force, the squared noise density of
     the rates, and whether all was steady.
     """
@@ -118,17 +118,17 @@ class ImuLog:
             np.maximum(noise, self._derived_noise, out=noise)
         return True
 
-    def survey(self) -> Survey:
+    def statistics(self) -> ImuStatistics:
         """Measure the noise, which the coming samples inherit, and look for stillness."""
-        means, densities, is_steady = _survey(self.rows)
+        means, densities, is_steady = _statistics(self.rows)
         self._quietest = np.fmin(self._quietest, densities)
         noise = np.fmax(_QUIET_BIAS * self._quietest, _VIBRATION_SHARE**2 * densities)
         noise = np.fmax(noise, self._stated_noise())
         noise[:3] = noise[:3].clip(min=self._derived_noise)
         self.rows[-1, GYRO_NOISE:] = noise
-        return Survey(means[:3], means[3:], noise[:3], is_steady)
+        return ImuStatistics(means[:3], means[3:], noise[:3], is_steady)
 
-    def feels_gravity(self, force: Array) -> bool:
+    def measures_gravity(self, force: Array) -> bool:
         """Whether a mean force is that of an accelerometer which can be integrated."""
         size = math.hypot(*force.tolist()) * abs(self._params.accel_scale)
         return self._params.use and GRAVITY / 2 < size < 2 * GRAVITY
@@ -227,12 +227,12 @@ def _fill_last(log: Array, changed: Array, time_s: float, rates: Array, force: A
 
 
 @kernel
-def _survey(log: Array) -> tuple[Array, Array, bool]:
+def _statistics(log: Array) -> tuple[Array, Array, bool]:
     """The last second's means and squared noise densities, and whether the means were steady."""
-    rows = log[max(min(first_after(log, log[-1, TIME_S] - _SURVEY_S), len(log) - 16), 0) :]
+    rows = log[max(min(first_after(log, log[-1, TIME_S] - _WINDOW_S), len(log) - 16), 0) :]
     span_s = rows[-1, TIME_S] - rows[0, TIME_S]
     period_s = min(span_s / max(len(rows) - 1, 1), REACH_S)
-    means, is_steady = np.zeros(6), span_s > 0.8 * _SURVEY_S and len(rows) >= _QUARTERS
+    means, is_steady = np.zeros(6), span_s > 0.8 * _WINDOW_S and len(rows) >= _QUARTERS
     densities = np.empty(6)
     for i in range(6):
         sums = np.zeros(len(rows) + 1)

@@ -30,11 +30,11 @@ _TURN_AS_M = 20.0  # A turn of one radian adds as much heading error as this dis
 _REVERSING_M_S = 3.0  # Vehicles do not reverse faster.
 
 
-class Step(NamedTuple):
+class Increment(NamedTuple):
     """The motion from `since_ns` to the stamp of the record that gave it.
 
     `as_read` has the rates before the parameters' corrections, then the speed between its two
-    positions, which owes nothing to its headings.
+    positions, which does not depend on its headings.
     """
 
     source: int
@@ -66,7 +66,7 @@ class Odometer:
             return self._has_poses
         return self._last.pose.is_valid() and (self._rates is None or not self._rates.any())
 
-    def step(self, record: Odometry, noise: OdometryNoise) -> Step | None:
+    def step(self, record: Odometry, noise: OdometryNoise) -> Increment | None:
         """The step that ends at this record, if there is a valid one."""
         last = self._last
         if last is not None and record.stamp_ns - last.stamp_ns < _MIN_STEP_NS:
@@ -103,7 +103,7 @@ class Odometer:
         in_base = _in_base(rates, speed, twist, noise)
         densities = _densities(in_base, duration_s, record.twist_covariance, noise)
         since_ns = last.stamp_ns - round(noise.delay_s * NS_PER_S)
-        return Step(
+        return Increment(
             self._source,
             since_ns,
             np.array((*in_base, *densities, duration_s)),

@@ -10,10 +10,10 @@ from ...core.health import Health
 from ...core.records import Odometry
 from ...core.types import NS_PER_S, Array, kernel
 from .. import state as s
-from ..bank import Bank, Model
+from ..bank import Bank, MotionModel
 from ..params import OdometryNoise, PositionParams
-from ..update import Fit, Linearised, Measurement
-from .odometer import DENSITY, DURATION_S, RATE, STEP_LENGTH, Odometer, Step
+from ..update import Linearised, Measurement, UpdateResult
+from .odometer import DENSITY, DURATION_S, RATE, STEP_LENGTH, Increment, Odometer
 from .source import Source
 
 # Motion in the plane, climb and turn are gated apart: a skidding turn leaves the distance good.
@@ -27,7 +27,7 @@ class OdometryStep(Measurement):
 
     is_relative = True
 
-    def __init__(self, source: int, step: Step | None, noise_factor: float = 1.0) -> None:
+    def __init__(self, source: int, step: Increment | None, noise_factor: float = 1.0) -> None:
         self.source, self.step = source, step
         self._values = np.zeros(STEP_LENGTH) if step is None else step.values.copy()
         self._values[DENSITY:DURATION_S] *= noise_factor
@@ -35,7 +35,7 @@ class OdometryStep(Measurement):
     def linearise(self, state: s.State) -> Linearised:
         return Linearised(*_linearise(*state, self.source, self._values), _BLOCKS)
 
-    def correct(self, state: s.State, model: Model, gate_sigmas: float) -> Fit:
+    def correct(self, state: s.State, model: MotionModel, gate_sigmas: float) -> UpdateResult:
         velocity = state.mean[s.VELOCITY : s.VELOCITY + 3].copy()
         fit = super().correct(state, model, gate_sigmas)
         if state.context[s.MOVED_BY] == s.BY_ACCELEROMETER:
@@ -69,7 +69,7 @@ class OdometrySource(Source[Odometry]):
             measurement.preparation = _narrow_precise_radar
         return measurement
 
-    def reckoned(self, stamp_ns: int) -> tuple[complex, float]:
+    def dead_reckoned(self, stamp_ns: int) -> tuple[complex, float]:
         """The place and yaw at about this time, in a frame of its own."""
         return self._moved_on((stamp_ns - (self.odometer.stamp_ns or stamp_ns)) / NS_PER_S)
 
@@ -96,8 +96,8 @@ def corrected_rates(mean: Array, source: int, step: Array) -> tuple[Array, Array
     scale = 1 + errors[s.SCALE] + errors[s.SCALE_WANDER]
     cos, sin = math.cos(errors[s.SLIP]), math.sin(errors[s.SLIP])
     forward, left = cos * step[RATE] - sin * step[RATE + 1], sin * step[RATE] + cos * step[RATE + 1]
-    pull = (errors[s.YAW_BIAS] + errors[s.YAW_WANDER]) * forward
-    turn = (1 + errors[s.TURN_SCALE]) * step[RATE + 3] + pull
+    drift_rate = (errors[s.YAW_BIAS] + errors[s.YAW_WANDER]) * forward
+    turn = (1 + errors[s.TURN_SCALE]) * step[RATE + 3] + drift_rate
     rates = np.array((scale * forward, scale * left, step[RATE + 2], turn))
     return rates, _slopes(first, forward, left, step[RATE + 3], scale)
 
@@ -141,9 +141,9 @@ def _linearise(
     matrices.add_block(jacobian, 0, 0, _slopes(first, best[0], best[1], best[3], 1.0), -1.0)
     variances[1] += (rates[0] * _TURN_CHANGE * duration_s**3 / 12) ** 2
     # Odometry travels along the road, above which the body pitches.
-    forward, pushed = mean[travel], context[s.ACCELERATION]
-    residual[2] += forward * (mean[s.TRAVEL_PITCH] + pushed * mean[s.PITCH_GRADIENT])
-    jacobian[2, s.TRAVEL_PITCH], jacobian[2, s.PITCH_GRADIENT] = -forward, -forward * pushed
+    forward, accelerated = mean[travel], context[s.ACCELERATION]
+    residual[2] += forward * (mean[s.TRAVEL_PITCH] + accelerated * mean[s.PITCH_GRADIENT])
+    jacobian[2, s.TRAVEL_PITCH], jacobian[2, s.PITCH_GRADIENT] = -forward, -forward * accelerated
     if not is_timed:
         residual[2] = np.nan
     return residual, jacobian, variances

@@ -8,13 +8,21 @@ import numpy as np
 from ...core import kalman, matrices, rotations
 from ...core.types import Array, kernel
 from .. import state as s
-from ..bank import Model
-from ..update import OUTLIER_COST_PER_VALUE, Fit, Linearised, Measurement, gate, measured, update
+from ..bank import MotionModel
+from ..update import (
+    OUTLIER_COST_PER_VALUE,
+    Linearised,
+    Measurement,
+    UpdateResult,
+    gate,
+    measured,
+    update,
+)
 from .path_models import BOUNCE, BY_CLOCK, BY_TURN, DIRECT, Explanations, compare
 
 _MAX_ITERATIONS = 8
 _LINEAR_SIGMAS = 0.2  # A linearisation holds if it errs by less than this share of the noise.
-# Under a prediction that is this vague, as ln(det S / det R), the first choice of a row settles
+# Under a prediction that is this uncertain, as ln(det S / det R), the first choice of a row settles
 # all the others, so several first choices are tried.
 _VAGUE_SPREAD, _MAX_OPENINGS = 3.0, 12
 _ONE_BLOCK = np.zeros(5)
@@ -43,7 +51,7 @@ class Paths(Measurement):
         rows = _linearise(state.mean, state.orientation, state.context, self.lever, self.rows, 0)
         return Linearised(*rows, _ONE_BLOCK)
 
-    def correct(self, state: s.State, model: Model, gate_sigmas: float) -> Fit:
+    def correct(self, state: s.State, model: MotionModel, gate_sigmas: float) -> UpdateResult:
         """Take the likeliest row, then the likeliest of the other paths' rows, and so on."""
         self._open_states(state)
         waiting = np.ones(len(self.rows), np.bool_)
@@ -55,7 +63,7 @@ class Paths(Measurement):
         # Some bounce fits almost any pose, so it takes many of them to agree with this one.
         kinds = self.rows["kind"][list(chosen)].tolist()
         agrees = DIRECT in kinds or 2 * kinds.count(BOUNCE) > self.rows[-1]["group"] + 1
-        return Fit(
+        return UpdateResult(
             cost, squares.item(chosen[0]) if chosen else squares.min(), agrees, agrees, chosen
         )
 

@@ -25,7 +25,7 @@ _BOUNCE_PENALTY = 4.0  # An unmapped wall is as unlikely as a path through a map
 _SAME_ANCHOR_M = 1.0
 
 
-class Sighting(Paths):
+class RadioMeasurement(Paths):
     """One message's measurement, with the paths and the candidates that it came from.
 
     A row's group is its path's index, and `routes` holds each row's candidate, if it has one.
@@ -88,7 +88,7 @@ class RadioSource(Source[RadioPaths]):
         self._stations = [station.map_from_station for station in site.stations]
         self._axes = [pose.rotation for pose in self._stations]
 
-    def read(self, record: RadioPaths, lever: Array, state: s.State) -> Sighting | None:
+    def read(self, record: RadioPaths, lever: Array, state: s.State) -> RadioMeasurement | None:
         """Every way in which each valid path could have come to the antenna."""
         height_m, clock_m = state.mean[2] + lever[2], state.mean[s.CLOCK]
         if len(record.rows) > MAX_PATHS:
@@ -122,9 +122,9 @@ class RadioSource(Source[RadioPaths]):
                     rows.append((BOUNCE, group, slot, _BOUNCE_PENALTY, *measured, place, axes))
                     routes.append(None)
         mounting_rad = math.radians(self.params.radio.mounting_sigma_deg)
-        sighting = Sighting(np.array(rows, EXPLANATION), lever, anchors, mounting_rad)
-        sighting.paths, sighting.routes = paths, routes
-        return sighting
+        radio = RadioMeasurement(np.array(rows, EXPLANATION), lever, anchors, mounting_rad)
+        radio.paths, radio.routes = paths, routes
+        return radio
 
     def _traced(
         self, paths: list[RadioPath], height_m: float, clock_m: float

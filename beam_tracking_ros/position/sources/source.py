@@ -8,7 +8,7 @@ from ...core.types import Array
 from ..integrity.residuals import Residuals
 from ..params import PositionParams, SourceParams
 from ..state import State
-from ..update import Fit, Measurement
+from ..update import Measurement, UpdateResult
 
 _Record = TypeVar("_Record")
 
@@ -29,7 +29,7 @@ class Source(ABC, Generic[_Record]):
     def own(self) -> SourceParams:
         return getattr(self.params, self.group)
 
-    def scatter(self, measurement: Measurement, state: State, fit: Fit) -> float:
+    def scatter(self, measurement: Measurement, state: State, fit: UpdateResult) -> float:
         """How noisy the measurement was, as a squared number of sigmas, given the state after."""
         return fit.squared
 

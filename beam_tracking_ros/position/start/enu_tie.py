@@ -10,7 +10,7 @@ from ..bank import placing
 from ..sources.gnss import Fix
 from ..timeline import Event, Timeline
 
-# The direction of travel is plain once the vehicle has moved this far.
+# The direction of travel is known once the vehicle has moved this far.
 _TRAVEL_SIGMAS, _TRAVEL_M = 6.0, 5.0
 _MISMATCH = 0.5  # The share by which the filter's own distance may differ from it.
 _TURN_SIGMA_RAD = 0.5
@@ -45,7 +45,7 @@ class EnuTie:
         if abs(abs(moved) / abs(travelled) - 1) < _MISMATCH:
             turn = cmath.phase(moved / travelled), _TURN_SIGMA_RAD
         elif not timeline.models[0].in_body:
-            # Nothing else tells of motion, so the vehicle is taken to have moved the way it faces.
+            # No other sensor measures motion, so assume that the vehicle moved the way it faces.
             turn = state.yaw - cmath.phase(travelled), 2 * sigma_m / abs(travelled)
         else:
             self.loosen()

@@ -15,21 +15,21 @@ from ..bank import Bank, new_origin, placing
 from ..sources.compass import CompassSource, Heading
 from ..sources.gnss import Fix
 from ..sources.odometry import OdometrySource
-from ..sources.radio import Sighting
+from ..sources.radio import RadioMeasurement
 from ..timeline import Event, Timeline
 from ..update import Measurement
 from .enu_tie import EnuTie
-from .locator import UNKNOWNS, Location, Sighted, locate
+from .locator import UNKNOWNS, Location, RadioEpoch, locate
 
-# The paths that a fit takes: so many, so old with odometry and without, and from so far away.
+# The paths that a fit takes: their number, age with and without odometry, and distance.
 _WINDOW, _WINDOW_S, _FREE_WINDOW_S, _WINDOW_M = 400, 60.0, 1.0, 60.0
-_PROVEN_MESSAGES = 10  # This many paths that agree with an assumed start confirm it.
-_VAGUE_M, _FOUND_M = 10.0, 4.0
+_CONFIRMING_MESSAGES = 10  # This many paths that agree with an assumed start confirm it.
+_UNCERTAIN_M, _FOUND_M = 10.0, 4.0
 # The share of paths that must fit: at the start; in a message of many, of which those that bounced
 # twice fit no pose; and to overrule the state.
 _START_AGREEMENT, _MULTIPATH_AGREEMENT, _RECOVERY_AGREEMENT = 0.3, 0.5, 0.75
 _RECOVERY_INLIERS = 3  # Any one path fits some pose, and so may two that came by one detour.
-_RETRY_S, _RELAPSE_S = 1.0, 20.0
+_RETRY_S, _SECOND_MOVE_S = 1.0, 20.0
 _WRONG_HEADING_COST = 8.0
 _RESTART_TILT_RAD = math.radians(3.0)
 
@@ -43,7 +43,7 @@ class Localisation(Enum):
 
 
 class Localiser:
-    """Sees each measurement before the update, and what came of it after."""
+    """Sees each measurement before the update, and its outcome after."""
 
     def __init__(
         self, timeline: Timeline, site: Site, compass: CompassSource, health: Health
@@ -55,9 +55,9 @@ class Localiser:
         # The source that has given steps lately, if any.
         self.odometry: OdometrySource | None = None
         self._timeline, self._compass, self._health = timeline, compass, health
-        self._window: deque[Sighted] = deque(maxlen=_WINDOW)
+        self._window: deque[RadioEpoch] = deque(maxlen=_WINDOW)
         self._tracked_by: OdometrySource | None = None
-        self._next_try_ns = self._tries = self._relapse_ns = 0
+        self._next_try_ns = self._tries = self._second_move_ns = 0
         self._has_compass = False
 
     def settle(self) -> None:
@@ -73,9 +73,9 @@ class Localiser:
             self.measured += 1
             if self.status is not Localisation.FOUND:
                 self._start_at(stamp_ns, measurement)
-        elif isinstance(measurement, Sighting):
+        elif isinstance(measurement, RadioMeasurement):
             self.measured += 1
-            if self._is_too_vague(measurement, predicted):
+            if self._is_too_uncertain(measurement, predicted):
                 self._lose(stamp_ns)
             return self.status is not Localisation.LOST
         elif isinstance(measurement, Heading) and measurement.preparation and self.tie is None:
@@ -84,22 +84,22 @@ class Localiser:
             self._has_compass = True
         return True
 
-    def follow(self, event: Event, sighting: Sighting) -> None:
+    def follow(self, event: Event, radio: RadioMeasurement) -> None:
         """Keep the paths, and search with them while the pose is lost."""
         if self.odometry is not self._tracked_by and self.odometry is not None:
             self._tracked_by = self.odometry
             self._window.clear()
-        track = self.odometry.reckoned(event.stamp_ns) if self.odometry else (0j, 0.0)
-        self._window.append(Sighted(event.stamp_ns, sighting, event.bank[0].state, *track))
+        track = self.odometry.dead_reckoned(event.stamp_ns) if self.odometry else (0j, 0.0)
+        self._window.append(RadioEpoch(event.stamp_ns, radio, event.bank[0].state, *track))
         if self.status is Localisation.ASSUMED and not event.fit.used:
             self._lose(event.stamp_ns)
-        elif self.status is Localisation.ASSUMED and self.measured >= _PROVEN_MESSAGES:
+        elif self.status is Localisation.ASSUMED and self.measured >= _CONFIRMING_MESSAGES:
             self.status = Localisation.FOUND
         if self.status is Localisation.LOST:
-            self._search(sighting)
+            self._search(radio)
 
     def move_to_fix(self, event: Event, fix: Fix) -> None:
-        """Take the receiver's word against the state's."""
+        """Reset the position to that of a fix."""
         if self.tie is not None and self.odometry is not None:
             self.tie.loosen()
             return
@@ -108,25 +108,29 @@ class Localiser:
         self._timeline.correct(
             event.stamp_ns, placing(entries | self._at_fix(event.stamp_ns, fix, 2))
         )
-        if event.models[0].feels_heading:
-            self._timeline.correct(event.stamp_ns, _doubting_heading)
+        if event.models[0].depends_on_heading:
+            self._timeline.correct(event.stamp_ns, _with_unknown_heading)
         self.settle()
 
-    def move_to_paths(self, event: Event, sighting: Sighting, since_ns: int) -> bool:
+    def move_to_paths(self, event: Event, radio: RadioMeasurement, since_ns: int) -> bool:
         """Fit the pose to the paths since that time, if enough of them agree on one."""
-        found = self._locate(since_ns, s.UNKNOWN_RAD, sighting)
+        found = self._locate(since_ns, s.UNKNOWN_RAD, radio)
         if found is None or found.sigma_m > _FOUND_M:
             return False
-        needed = _RECOVERY_AGREEMENT if len(sighting.paths) < 3 else _MULTIPATH_AGREEMENT
+        needed = _RECOVERY_AGREEMENT if len(radio.paths) < 3 else _MULTIPATH_AGREEMENT
         if found.inliers < _RECOVERY_INLIERS or found.agreement < needed:
             return False
-        # A fit that hardly sees the heading leaves it be, and doubts it only after a relapse.
+        # A fit that hardly sees the heading keeps it, and resets it only at a second move.
         yaw = event.state.yaw
         is_turned = abs(wrap(found.values[3] - yaw)) > 3 * found.sigma_rad
         self._place(event.stamp_ns, found, keeps_heading=not is_turned)
-        if not is_turned and event.models[0].feels_heading and event.stamp_ns < self._relapse_ns:
+        if (
+            not is_turned
+            and event.models[0].depends_on_heading
+            and event.stamp_ns < self._second_move_ns
+        ):
             self._timeline.correct(event.stamp_ns, placing({s.YAW: (yaw, found.sigma_rad)}))
-        self._relapse_ns = event.stamp_ns + round(_RELAPSE_S * NS_PER_S)
+        self._second_move_ns = event.stamp_ns + round(_SECOND_MOVE_S * NS_PER_S)
         self.settle()
         return True
 
@@ -139,15 +143,17 @@ class Localiser:
             entries |= dict.fromkeys(range(s.ATTITUDE, s.YAW), (0.0, _RESTART_TILT_RAD))
         self._timeline.correct(stamp_ns, placing(entries))
 
-    def _is_too_vague(self, sighting: Sighting, state: s.State) -> bool:
+    def _is_too_uncertain(self, radio: RadioMeasurement, state: s.State) -> bool:
         """Whether the prediction is too poor to linearise about, as after a long outage."""
         if self.status is Localisation.ASSUMED:
-            return max(state.sigma(s.POSITION), state.sigma(s.CLOCK)) > _VAGUE_M
+            return max(state.sigma(s.POSITION), state.sigma(s.CLOCK)) > _UNCERTAIN_M
         # A range with its angle gives the position from any prediction.
-        if self.status is Localisation.LOST or not math.isnan(sighting.rows["values"][0, :2].sum()):
+        if self.status is Localisation.LOST or not math.isnan(radio.rows["values"][0, :2].sum()):
             return False
-        is_adrift = state.sigma(s.POSITION) > _VAGUE_M and state.sigma(s.YAW) > s.HEADING_KNOWN_RAD
-        return is_adrift and self._tracked_by is not None
+        is_lost = (
+            state.sigma(s.POSITION) > _UNCERTAIN_M and state.sigma(s.YAW) > s.HEADING_KNOWN_RAD
+        )
+        return is_lost and self._tracked_by is not None
 
     def _lose(self, stamp_ns: int) -> None:
         """No position, and no heading unless a compass gave it."""
@@ -161,7 +167,7 @@ class Localiser:
 
     def _start_at(self, stamp_ns: int, fix: Fix) -> None:
         state = self._timeline.state_at(stamp_ns)
-        has_height = state.sigma(s.ENU_OFFSET + 2) < _VAGUE_M  # Else it is on another datum.
+        has_height = state.sigma(s.ENU_OFFSET + 2) < _UNCERTAIN_M  # Else it is on another datum.
         entries = self._at_fix(stamp_ns, fix, 2 + has_height)
         self._timeline.correct(stamp_ns, placing({**entries, s.YAW: (state.yaw, s.UNKNOWN_RAD)}))
         self._compass.start_again()
@@ -174,23 +180,25 @@ class Localiser:
             i: (value, s.UNKNOWN_M / 4) for i, value in enumerate(place) if not math.isnan(value)
         }
 
-    def _search(self, sighting: Sighting) -> None:
-        """Take the best guess with its uncertainty, until there is one with little."""
+    def _search(self, radio: RadioMeasurement) -> None:
+        """Use the best fit with its uncertainty, until one is accurate enough to track from."""
         stamp_ns = self._window[-1].stamp_ns
         yaw_sigma = self._timeline.state_at(stamp_ns).sigma(s.YAW)
-        found = self._locate(0, yaw_sigma if self._has_compass else s.UNKNOWN_RAD, sighting)
+        found = self._locate(0, yaw_sigma if self._has_compass else s.UNKNOWN_RAD, radio)
         if found is None:
             return
         if found.sigma_m < _FOUND_M and found.agreement >= _START_AGREEMENT:
             self._health.count("started from radio")
             self.settle()
-        elif not sighting.has_bearings:
-            # The mean of the rivals has the least expected error. After a bearing, though, only a
-            # rival itself keeps the beam on that bearing.
+        elif not radio.has_bearings:
+            # The mean of the hypotheses minimises the expected error. After a bearing, though, only
+            # one of the hypotheses keeps the beam on that bearing.
             found = found._replace(values=np.r_[found.centre, found.values[3:]])
         self._place(stamp_ns, found, keeps_heading=self._has_compass)
 
-    def _locate(self, since_ns: int, yaw_sigma_rad: float, sighting: Sighting) -> Location | None:
+    def _locate(
+        self, since_ns: int, yaw_sigma_rad: float, radio: RadioMeasurement
+    ) -> Location | None:
         """A fit is costly, so only the first few of a search follow at once."""
         latest, has_odometry = self._window[-1], self.odometry is not None
         if latest.stamp_ns < self._next_try_ns:
@@ -205,7 +213,7 @@ class Localiser:
             for item in self._window
             if item.stamp_ns >= since_ns and abs(item.place - latest.place) < _WINDOW_M
         ]
-        return locate(window, has_odometry, yaw_sigma_rad, sighting.snapshot())
+        return locate(window, has_odometry, yaw_sigma_rad, radio.snapshot())
 
     def _place(self, stamp_ns: int, found: Location, keeps_heading: bool) -> None:
         """Rates that were learnt at a wrong place are wrong too, and start again."""
@@ -225,11 +233,11 @@ class Localiser:
         self._timeline.correct(stamp_ns, change)
 
 
-def _doubting_heading(bank: Bank) -> Bank:
+def _with_unknown_heading(bank: Bank) -> Bank:
     """Add the hypothesis that the heading is what was wrong, and any compass with it."""
-    rival = bank[0].copy()
-    rival.origin, rival.cost = new_origin(bank), rival.cost + _WRONG_HEADING_COST
-    rival.state.place(
-        {s.YAW: (rival.state.yaw, s.UNKNOWN_RAD), s.COMPASS_BIAS: (0.0, s.UNKNOWN_RAD)}
+    alternative = bank[0].copy()
+    alternative.origin, alternative.cost = new_origin(bank), alternative.cost + _WRONG_HEADING_COST
+    alternative.state.place(
+        {s.YAW: (alternative.state.yaw, s.UNKNOWN_RAD), s.COMPASS_BIAS: (0.0, s.UNKNOWN_RAD)}
     )
-    return [*bank, rival]
+    return [*bank, alternative]

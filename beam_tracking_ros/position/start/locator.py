@@ -1,7 +1,7 @@
 """Finds the pose with no prior: fits the dead-reckoned track to its recent radio paths.
 
 The unknowns are the latest position and yaw and the clock offset. A robust Gauss-Newton fit runs
-from several seeds, so that a rival answer, such as the mirror image in ranges, is seen.
+from several seeds, so that an alternative answer, such as the mirror image in ranges, is seen.
 """
 
 import cmath
@@ -27,16 +27,16 @@ _GATE_SIGMAS = 3.5
 _SEARCH_M, _HEIGHT_M, _RING_M = 100.0, 10.0, 30.0
 # How wrong the track may be: a share of odometry's distance, or with none a runner's speed.
 _DRIFT_SHARE, _UNSEEN_M_S = 0.02, 3.0
-_RIVAL_COST = 8.0
-_CAUTION = 2.0  # A robust fit's covariance is about this much too small.
+_ALTERNATIVE_COST = 8.0
+_COVARIANCE_FACTOR = 2.0  # A robust fit's covariance is about this much too small.
 _TILT_RAD = 0.02
 
 # A row's circumstances: where the vehicle then was, seen from its latest pose; how wrong that may
 # be; how much the clock has gained since; its orientation less its yaw; and the lever arm.
-_BACK, _BACK_SIGMA, _CLOCK_GAIN, _LEAN, _LEVER = 0, 4, 5, 6, 10
+_OFFSET, _OFFSET_SIGMA, _CLOCK_GAIN, _TILT, _LEVER = 0, 4, 5, 6, 10
 
 
-class Sighted(NamedTuple):
+class RadioEpoch(NamedTuple):
     """A message of paths, the state as it then was, and the place and yaw by dead reckoning."""
 
     stamp_ns: int
@@ -47,9 +47,9 @@ class Sighted(NamedTuple):
 
 
 class Location(NamedTuple):
-    """The `UNKNOWNS`, with a covariance that spans any rival, and how many measurements agree.
+    """The `UNKNOWNS`, with a covariance that spans all alternatives, and the number of inliers.
 
-    `centre` is the mean position of all the rivals.
+    `centre` is the mean position of all the alternatives.
     """
 
     values: Array
@@ -68,7 +68,7 @@ class Location(NamedTuple):
 
 
 def locate(
-    window: Sequence[Sighted], has_odometry: bool, yaw_sigma_rad: float, hint: Array | None
+    window: Sequence[RadioEpoch], has_odometry: bool, yaw_sigma_rad: float, hint: Array | None
 ) -> Location | None:
     """The best fit at the window's last message. `hint` is a position that is worth trying."""
     state = window[-1].state
@@ -81,23 +81,28 @@ def locate(
         covariance, cost, inliers, groups = _fit(seed, prior, own, rows, circumstances)
         if math.isfinite(cost + seed.sum() + covariance.sum()):
             fits.append(
-                (cost, Location(seed, _CAUTION * covariance, inliers, inliers / groups, seed[:3]))
+                (
+                    cost,
+                    Location(
+                        seed, _COVARIANCE_FACTOR * covariance, inliers, inliers / groups, seed[:3]
+                    ),
+                )
             )
     if not fits:
         return None
 
     least, best = min(fits, key=lambda fit: fit[0])
-    rivals = np.array([fit.values for cost, fit in fits if cost < least + _RIVAL_COST])
-    gaps = rivals - best.values
+    alternatives = np.array([fit.values for cost, fit in fits if cost < least + _ALTERNATIVE_COST])
+    gaps = alternatives - best.values
     gaps[:, 3] = rotations.wrap(gaps[:, 3])
     covariance = best.covariance + np.diag(np.max(gaps**2, axis=0))
-    return best._replace(covariance=covariance, centre=rivals[:, :3].mean(axis=0))
+    return best._replace(covariance=covariance, centre=alternatives[:, :3].mean(axis=0))
 
 
-def _gathered(window: Sequence[Sighted], has_odometry: bool) -> tuple[Explanations, Array]:
+def _gathered(window: Sequence[RadioEpoch], has_odometry: bool) -> tuple[Explanations, Array]:
     """A spread of the window's rows, the latest first, with groups that differ between messages."""
     latest, picks = window[-1], list(range(len(window) - 1, -1, -1))
-    if len(window) > _MAX_MESSAGES:  # Golden steps, as even ones may meet one station each time.
+    if len(window) > _MAX_MESSAGES:  # Golden-ratio steps: even ones may pick one station.
         spread = (np.arange(_MAX_MESSAGES) * 0.618034 % 1 * len(window)).astype(int)
         picks = [picks[k] for k in np.unique(spread)]
     parts, circumstances, groups = [], [], 0
@@ -109,10 +114,10 @@ def _gathered(window: Sequence[Sighted], has_odometry: bool) -> tuple[Explanatio
         age_s = abs(latest.stamp_ns - item.stamp_ns) / NS_PER_S
         sigma_m = _DRIFT_SHARE * abs(back) if has_odometry else _UNSEEN_M_S * age_s
         moved = back.real, back.imag, 0.0, item.yaw - latest.yaw, sigma_m
-        lean = rotations.multiply(rotations.from_euler(0.0, 0.0, -item.state.yaw), item.state[2])
+        tilt = rotations.multiply(rotations.from_euler(0.0, 0.0, -item.state.yaw), item.state[2])
         gain_m = latest.state.mean[s.CLOCK_RATE] * age_s
         parts.append(rows)
-        circumstances += [(*moved, gain_m, *lean, *item.paths.lever)] * len(rows)
+        circumstances += [(*moved, gain_m, *tilt, *item.paths.lever)] * len(rows)
         if len(circumstances) >= _MAX_ROWS:
             break
     return np.concatenate(parts), np.array(circumstances)
@@ -184,7 +189,7 @@ def _fit(
             groups += 1
             inliers += 1 if squared < limit else 0
             cost += min(score, 0.0)
-            # Huber's weights draw a far seed in, and then Cauchy's shed the outliers.
+            # Huber weights converge from a far seed, and then Cauchy weights reject the outliers.
             excess = squared / limit
             early = iteration < _ITERATIONS // 2
             widening = max(1.0, math.sqrt(excess)) if early else 1 + excess**2
@@ -227,9 +232,9 @@ def _in_unknowns(
 
     Last comes the cost of that pose's uncertainty: beside a station, any angle would fit.
     """
-    heading = rotations.from_euler(0.0, 0.0, values[3] + when[_BACK + 3])
-    orientation = rotations.multiply(heading, when[_LEAN : _LEAN + 4])
-    away = rotations.rotate(rotations.from_euler(0.0, 0.0, values[3]), when[_BACK : _BACK + 3])
+    heading = rotations.from_euler(0.0, 0.0, values[3] + when[_OFFSET + 3])
+    orientation = rotations.multiply(heading, when[_TILT : _TILT + 4])
+    away = rotations.rotate(rotations.from_euler(0.0, 0.0, values[3]), when[_OFFSET : _OFFSET + 3])
     place = rotations.rotate(orientation, when[_LEVER:])
     for i in range(3):
         away[i] += place[i]
@@ -242,7 +247,7 @@ def _in_unknowns(
             jacobian[i, j] = slope[i, j]
         jacobian[i, 3] = slope[i, BY_TURN + 2] + slope[i, 1] * away[0] - slope[i, 0] * away[1]
         jacobian[i, 4] = slope[i, BY_CLOCK]
-        added = when[_BACK_SIGMA] ** 2 * (slope[i, 0] ** 2 + slope[i, 1] ** 2)
+        added = when[_OFFSET_SIGMA] ** 2 * (slope[i, 0] ** 2 + slope[i, 1] ** 2)
         spread += math.log1p(added / variances[i])
         variances[i] += added + _TILT_RAD**2 * (slope[i, BY_TURN] ** 2 + slope[i, BY_TURN + 1] ** 2)
     return residual, jacobian, variances, spread

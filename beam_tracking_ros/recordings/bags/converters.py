@@ -14,7 +14,7 @@ from ..radar.inertial import IMU_FRAME
 from ..radar.scan_recording import BASE_FRAME, RADAR_FRAME, mountings
 
 
-class Source(NamedTuple):
+class Converter(NamedTuple):
     """A converter or driver, known by a topic that it writes, in any namespace.
 
     `roles` gives each role's topic, or "" for none. `corrections` are applied to the records of a
@@ -61,8 +61,8 @@ _OXFORD_MOUNTS = mountings(0, {IMU_FRAME: oxford.BASE_FROM_INS})
 _NAVTECH = {"sensor.model": "navtech"}
 
 _SOURCES = (
-    Source("CFEAR's converter", "Navtech/Polar", corrections={"gt": _truth_with_y_left}),
-    Source(
+    Converter("CFEAR's converter", "Navtech/Polar", corrections={"gt": _truth_with_y_left}),
+    Converter(
         "radar-robotcar-dataset-ros",
         "oxford/radar/polar",
         {topics.GNSS: "oxford/gps/gps", topics.IMU: "oxford/ins/imu", topics.TF_STATIC: ""},
@@ -75,19 +75,19 @@ _SOURCES = (
         _OXFORD_MOUNTS,
     ),
     # Its `ins/odom` has z down, axes turned by 90 rad, and the twist in the world's frame.
-    Source(
+    Converter(
         "radar-robotcar-dataset-ros",
         "robotcar/radar/polar",
         {topics.WHEEL_ODOMETRY: "", topics.TF_STATIC: ""},
         {"robotcar/radar/polar": _scan_at_base, "robotcar/ins/gps": _ins_fix},
         _OXFORD_MOUNTS,
     ),
-    Source("Navtech's driver", "radar_data/b_scan_image", params=_NAVTECH),
-    Source("Navtech's driver", "radar_data/point_cloud", params=_NAVTECH),
+    Converter("Navtech's driver", "radar_data/b_scan_image", params=_NAVTECH),
+    Converter("Navtech's driver", "radar_data/point_cloud", params=_NAVTECH),
 )
 
 
-def source_of(names: Collection[str]) -> Source:
+def converter_of(names: Collection[str]) -> Converter:
     """What wrote a bag, with its topics as the bag spells them. An unknown one changes nothing."""
 
     def spelt(topic: str) -> str:
@@ -102,4 +102,4 @@ def source_of(names: Collection[str]) -> Source:
                 },
                 corrections={spelt(topic): fix for topic, fix in source.corrections.items()},
             )
-    return Source("", "")
+    return Converter("", "")

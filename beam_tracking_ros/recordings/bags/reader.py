@@ -13,7 +13,7 @@ from ...core.records import ImuSample, RadarPoints, Transforms
 from ...core.topics import Topic
 from ...messages.codec import decode
 from ..recording import NEEDED, Entry, Recording
-from .converters import source_of
+from .converters import converter_of
 from .roles import assign_roles
 from .storage import BagStorage
 
@@ -28,7 +28,7 @@ def open_bag(path: Path, topic_names: Mapping[Topic, str]) -> Recording:
     storage = BagStorage(path, health)
     offered = dict(sorted(storage.topics))
 
-    source = source_of(offered)
+    source = converter_of(offered)
 
     def peek(name: str, topic: Topic) -> list[Any]:
         records = []

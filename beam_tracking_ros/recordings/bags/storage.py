@@ -68,7 +68,7 @@ class BagStorage:
 
 
 class _BagFile:
-    """Read through its index where it has a sound one, and else from its start."""
+    """Read through its index where it has a valid one, and else from its start."""
 
     def __init__(self, path: Path, health: Health) -> None:
         self.name, self._health = path.name, health

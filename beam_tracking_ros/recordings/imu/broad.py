@@ -12,7 +12,7 @@ from .imu_trial import TESLA_PER_MICROTESLA, ImuTrial
 
 
 def recognises(path: Path) -> bool:
-    """Any MAT file, or a folder of BROAD's, so that `open_folder` can say what is amiss."""
+    """Any MAT file, or a folder of BROAD's, so that `open_folder` can say what is wrong."""
     if path.is_dir():
         return any(path.glob("[0-9][0-9]_*disturbed*.mat"))
     with path.open("rb") as file:

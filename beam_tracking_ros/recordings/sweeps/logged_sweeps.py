@@ -80,10 +80,14 @@ class LoggedSweeps:
         self._poses: dict[int, tuple[float, ...]] = {}
         self._fixes: dict[int, tuple[float, ...]] = {}
         self.frame_id = ""
-        takers = {topics.PILOTS: self._pilots, topics.FILTERED: self._pose, topics.GNSS: self._fix}
+        receivers = {
+            topics.PILOTS: self._pilots,
+            topics.FILTERED: self._pose,
+            topics.GNSS: self._fix,
+        }
         for topic, record, arrival_ns in entries:
-            if topic in takers:
-                takers[topic](record.stamp_ns or arrival_ns, record)  # type: ignore[operator]
+            if topic in receivers:
+                receivers[topic](record.stamp_ns or arrival_ns, record)  # type: ignore[operator]
         for sweeper in self._sweepers.values():
             sweeper.close()
 
@@ -206,7 +210,7 @@ def _table(sweeps: list[_Sweep], beams: NDArray[np.int32]) -> Array:
 
 
 def _facing(sweeps: list[_Sweep], rivals: list[list[_Sweep]]) -> list[_Sweep]:
-    """Leave out a sweep while another panel heard the station far better."""
+    """Leave out a sweep while another panel received the station far better."""
     stamps, peaks = _stamps(sweeps), np.array([sweep.power.max() for sweep in sweeps])
     is_kept = np.ones(len(sweeps), bool)
     for rival in rivals:
@@ -220,7 +224,7 @@ def _facing(sweeps: list[_Sweep], rivals: list[list[_Sweep]]) -> list[_Sweep]:
 
 
 def _without_faint(logs: list[SweepLog]) -> list[SweepLog]:
-    """A sweep far weaker than its range explains was heard from behind, or not at all."""
+    """A sweep far weaker than its range explains was received from behind, or not at all."""
     levels = [np.fmax.reduce(log.power, axis=1) * (log.places_m**2).sum(axis=1) for log in logs]
     placed = np.concatenate([level[np.isfinite(level)] for level in levels])
     least = np.quantile(placed, 0.9) * 10 ** (-_UNDER_USUAL_DB / 10) if len(placed) else 0.0

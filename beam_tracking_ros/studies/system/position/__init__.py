@@ -55,7 +55,7 @@ CASES = (
 )
 
 
-class Track(NamedTuple):
+class DriveTrack(NamedTuple):
     """At each scan: the horizontal error, its squared Mahalanobis length, and its sigma."""
 
     error_m: Array
@@ -65,7 +65,7 @@ class Track(NamedTuple):
     is_out: NDArray[np.bool_]
 
 
-class Job(NamedTuple):
+class DriveCase(NamedTuple):
     folder: Path
     case: Case
     seed: tuple[int, ...]
@@ -79,19 +79,19 @@ def run(options: StudyOptions) -> StudyResult:
         raise InputError(f"{routes} holds no drive with truth.txt, cfear-1.txt and cfear-3.txt")
     runs = options.runs or 3
     jobs = [
-        Job(folder, case, (options.seed, number, repeat))
+        DriveCase(folder, case, (options.seed, number, repeat))
         for case in CASES
         for number, folder in enumerate(folders)
         for repeat in range(1 if case.radio.rate_hz > 1 else runs)
     ]
-    tracks: dict[tuple[Case, Path], list[Track]] = {}
+    tracks: dict[tuple[Case, Path], list[DriveTrack]] = {}
     for job, track in zip(jobs, on_all_cores(drive, jobs), strict=True):
         tracks.setdefault((job.case, job.folder), []).append(track)
 
     figures: dict[str, float] = {}
     rows = []
     for (case, folder), repeats in tracks.items():
-        scores = score(Track(*map(np.concatenate, zip(*repeats, strict=True))))
+        scores = score(DriveTrack(*map(np.concatenate, zip(*repeats, strict=True))))
         rows.append((case.label, folder.name, *scores.values()))
         for name, value in scores.items():
             worst = min if name == "share_inside_95" else max
@@ -124,7 +124,7 @@ def _add_husky(result: StudyResult, bag: Path) -> None:
     result.notes.append("husky.bag (robot_localization's test data) is real, and has no truth.")
 
 
-def drive(job: Job) -> Track:
+def drive(job: DriveCase) -> DriveTrack:
     """Run the filter with its defaults from the true start, and score it as known at each scan."""
     truth = read_kitti_poses(job.folder / "truth.txt")[: job.scans]
     odometry = read_kitti_poses(job.folder / f"{job.case.odometry}.txt")[: job.scans]
@@ -148,7 +148,7 @@ def drive(job: Job) -> Track:
         covariances.append(estimate.pose_covariance[:2, :2])
 
     errors = np.array(places) - truth[:, :2]
-    return Track(
+    return DriveTrack(
         np.linalg.norm(errors, axis=1),
         np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariances), errors),
         np.sqrt(np.trace(covariances, axis1=1, axis2=2)),
@@ -157,7 +157,7 @@ def drive(job: Job) -> Track:
     )
 
 
-def score(track: Track) -> dict[str, float]:
+def score(track: DriveTrack) -> dict[str, float]:
     return {
         "median_error_m": float(np.median(track.error_m)),
         "p95_error_m": float(np.percentile(track.error_m, 95)),
@@ -168,7 +168,7 @@ def score(track: Track) -> dict[str, float]:
     }
 
 
-def _plot(tracks: dict[str, Track]) -> Figure:
+def _plot(tracks: dict[str, DriveTrack]) -> Figure:
     figure = Figure(figsize=(10, 1 + 2.3 * len(tracks)), layout="constrained")
     panels = figure.subplots(len(tracks), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (name, track) in zip(panels, tracks.items(), strict=True):

@@ -8,20 +8,20 @@ from ...core.records import ImuSample, Odometry
 from ...core.types import NS_PER_S, Array
 from ..sources.gnss import Fix
 from ..sources.imu import ImuLog
-from ..sources.odometer import DURATION_S, Step, twist_of
-from . import witnesses
-from .slips import GNSS_MIRRORED
-from .witnesses import CELL_S, Motion, Track, Values
+from ..sources.odometer import DURATION_S, Increment, twist_of
+from . import kinematics
+from .faults import GNSS_MIRRORED
+from .kinematics import CELL_S, Kinematics, RunningSums, Values
 
 _OWN_TWIST_M_S = 0.5  # How far odometry's poses may be from its own twist.
 
 
-class Evidence:
-    """`look` fixes the time; `motions` may then be asked again and again."""
+class MotionHistory:
+    """`set_time` fixes the time; `motions` may then be asked again and again."""
 
     def __init__(self, imu: ImuLog) -> None:
         self._imu = imu
-        self._tracks = {name: Track() for name in ("compass", "radar", "wheels", "gnss")}
+        self._tracks = {name: RunningSums() for name in ("compass", "radar", "wheels", "gnss")}
         self._epoch_ns: int | None = None
         self._orientation: Array | None = None
         self._gnss_sigma_m = math.nan
@@ -35,11 +35,11 @@ class Evidence:
     def add_orientation(self, sample: ImuSample) -> None:
         orientation, before = sample.orientation, self._orientation
         if orientation is not None and self._imu.orientation_of_base(sample) is not None:
-            turn = 0.0 if before is None else witnesses.vertical_turn(before, orientation)
+            turn = 0.0 if before is None else kinematics.vertical_turn(before, orientation)
             self._orientation = orientation
             self._tracks["compass"].add_change(self._seconds(sample.stamp_ns), turn)
 
-    def add_step(self, group: str, record: Odometry, step: Step) -> None:
+    def add_step(self, group: str, record: Odometry, step: Increment) -> None:
         duration_s, twist = step.values.item(DURATION_S), twist_of(record)
         forward, left, _, turn, speed = step.as_read
         stated = (0.0, 0.0) if twist is None else twist[:2].tolist()
@@ -52,29 +52,29 @@ class Evidence:
         self._gnss_sigma_m = max(sigma_m, 0.98 * before_m) if before_m > 0.0 else sigma_m
 
     def forget(self, source: str) -> None:
-        """What a source said while it had failed is no evidence of a slip."""
+        """What a source said while it had failed is no evidence of a fault."""
         if source in self._tracks:
-            self._tracks[source] = Track()
+            self._tracks[source] = RunningSums()
 
-    def look(self, stamp_ns: int) -> None:
+    def set_time(self, stamp_ns: int) -> None:
         self._end_s, self._rates = self._seconds(stamp_ns), {}
         log, (_, end_s) = self._imu.rows, self._imu.seconds(stamp_ns, stamp_ns)
-        self.imu_means = witnesses.imu_means(log, end_s) if len(log) else None
+        self.imu_means = kinematics.imu_means(log, end_s) if len(log) else None
 
-    def motions(self, values: Values) -> dict[str, Motion]:
+    def motions(self, values: Values) -> dict[str, Kinematics]:
         sources = ["imu"] * (self.imu_means is not None) + list(filter(self.has, self._tracks))
         return {source: self.of(source, values) for source in sources}
 
-    def of(self, source: str, values: Values) -> Motion:
+    def of(self, source: str, values: Values) -> Kinematics:
         if source == "imu":
             assert self.imu_means is not None
-            return witnesses.imu_motion(self.imu_means, self._imu.stated.rotation, values)
+            return kinematics.imu_motion(self.imu_means, self._imu.stated.rotation, values)
         rates = self.rates(source, values[f"{source}.delay_s"])
         if source == "compass":
-            return witnesses.compass_motion(rates, values)
+            return kinematics.compass_motion(rates, values)
         if source == "gnss":
-            return witnesses.gnss_motion(rates, self._gnss_sigma_m, GNSS_MIRRORED in values)
-        return witnesses.odometry_motion(rates, source, values)
+            return kinematics.gnss_motion(rates, self._gnss_sigma_m, GNSS_MIRRORED in values)
+        return kinematics.odometry_motion(rates, source, values)
 
     def rates(self, source: str, delay_s: float = 0.0) -> Array:
         if (source, delay_s) not in self._rates:
@@ -83,14 +83,14 @@ class Evidence:
 
     def slides(self, source: str) -> bool:
         """Whether odometry's poses have moved well to the side of its heading."""
-        forward, left, *_ = map(witnesses.smooth, self.rates(source))
+        forward, left, *_ = map(kinematics.smooth, self.rates(source))
         return bool((np.abs(left) > _OWN_TWIST_M_S + 0.2 * np.abs(forward)).any())
 
     def sideways_cost(self, source: str, values: Values) -> float:
         """Odometry against itself: how much its poses slide in a way that its twist does not."""
         if source not in ("radar", "wheels") or not values[f"{source}.use_heading"]:
             return 0.0
-        forward, left, _, speed, *stated = map(witnesses.smooth, self.rates(source))
+        forward, left, _, speed, *stated = map(kinematics.smooth, self.rates(source))
         sigma = np.hypot(_OWN_TWIST_M_S, 0.15 * speed)
         gap = np.minimum(
             np.hypot(forward - stated[0], left - stated[1]), np.hypot(forward - speed, left)

@@ -1,6 +1,6 @@
-"""What each sensor alone says of the recent motion, in a form that lets any two be compared.
+"""The recent motion as each sensor alone measures it, in a form that lets any two be compared.
 
-Tracks hold readings as they came. Conventions are applied only when a `Motion` is made of them,
+Tracks hold readings as they came. Conventions are applied only when a `Kinematics` is made of them,
 so that the monitor can try others.
 """
 
@@ -21,8 +21,8 @@ _SMOOTH = 4  # Cells in a second.
 _GAP_S = 1.6  # A track is not interpolated across a longer gap.
 
 # Rows of a motion. `TURN` is quick, and `CURVE` is the same rate smoothed as much as GNSS needs.
-# `VELOCITY` and `PUSH`, the acceleration, are forward + i left in `base_link`.
-TURN, CURVE, SPEED, VELOCITY, PUSH, QUANTITIES = 0, 1, 2, 3, 4, 5
+# `VELOCITY` and `ACCELERATION` are forward + i left in `base_link`.
+TURN, CURVE, SPEED, VELOCITY, ACCELERATION, QUANTITIES = 0, 1, 2, 3, 4, 5
 
 # How far a working sensor may be off, in rad/s, m/s and m/s²: a gyroscope's bias, odometry's noise,
 # a compass's corrections, and what hills and leaning add to a level accelerometer.
@@ -37,21 +37,23 @@ _TILTING_RAD, _TILT_CELLS = math.radians(7.0), 12  # More than a car leans, with
 Values = Mapping[str, Any]
 
 
-class Motion(NamedTuple):
+class Kinematics(NamedTuple):
     """A row a quantity and a column a cell, with each value's sigma. NaN is not known."""
 
     values: ComplexArray
     sigmas: Array
 
     @staticmethod
-    def of(rows: Mapping[int, tuple[Any, Any]]) -> "Motion":
-        motion = Motion(np.full((QUANTITIES, CELLS), np.nan, complex), np.ones((QUANTITIES, CELLS)))
+    def of(rows: Mapping[int, tuple[Any, Any]]) -> "Kinematics":
+        motion = Kinematics(
+            np.full((QUANTITIES, CELLS), np.nan, complex), np.ones((QUANTITIES, CELLS))
+        )
         for quantity, (values, sigmas) in rows.items():
             motion.values[quantity], motion.sigmas[quantity] = values, sigmas
         return motion
 
 
-class Track:
+class RunningSums:
     """Running sums of a sensor's rates, so that a difference gives their mean over any time."""
 
     def __init__(self) -> None:
@@ -87,29 +89,34 @@ def imu_means(log: Array, end_s: float) -> Array:
     return _cell_means(log, end_s)
 
 
-def imu_motion(means: Array, stated: Array, values: Values) -> Motion:
+def imu_motion(means: Array, stated: Array, values: Values) -> Kinematics:
     """`stated` is the IMU's rotation by `/tf_static`."""
     axes = imu_axes(stated, values["imu.rotation_rpy_deg"], values["imu.left_handed"])
     rates = axes @ means[:3] * (values["imu.gyro_scale"] * (-1) ** values["imu.left_handed"])
     forward, left, up = axes @ means[3:] * values["imu.accel_scale"]
     rows = _turns(np.where(up < _UPRIGHT * GRAVITY, np.nan, rates[2]), _GYRO_RAD_S)
-    rows[PUSH] = smooth(smooth(smooth(forward + 1j * left))), _ACCELEROMETER_M_S2
-    # What tilts to accelerate, or is carried, does not follow its course as a car does.
+    rows[ACCELERATION] = smooth(smooth(smooth(forward + 1j * left))), _ACCELEROMETER_M_S2
+    # A drone or a handset does not follow its course as a car does.
     tilt = np.nan_to_num(rates[0] + 1j * rates[1]).cumsum() * CELL_S
-    swing = np.abs(tilt - tilt[(np.arange(CELLS) - _TILT_CELLS).clip(min=0)])
+    tilt_change = np.abs(tilt - tilt[(np.arange(CELLS) - _TILT_CELLS).clip(min=0)])
     is_tilting = (
-        np.convolve((swing > _TILTING_RAD) & (swing < 1.0), np.ones(_TILT_CELLS))[:CELLS] > 0
+        np.convolve((tilt_change > _TILTING_RAD) & (tilt_change < 1.0), np.ones(_TILT_CELLS))[
+            :CELLS
+        ]
+        > 0
     )
-    rows[PUSH][0][is_tilting] = rows[CURVE][0][is_tilting] = np.nan
-    return Motion.of(rows)
+    rows[ACCELERATION][0][is_tilting] = rows[CURVE][0][is_tilting] = np.nan
+    return Kinematics.of(rows)
 
 
-def compass_motion(rates: Array, values: Values) -> Motion:
+def compass_motion(rates: Array, values: Values) -> Kinematics:
     flips = ("compass.clockwise", "imu.left_handed", "imu.orientation_is_ned")
-    return Motion.of(_turns(rates[0] * (-1) ** sum(map(values.__getitem__, flips)), _COMPASS_RAD_S))
+    return Kinematics.of(
+        _turns(rates[0] * (-1) ** sum(map(values.__getitem__, flips)), _COMPASS_RAD_S)
+    )
 
 
-def odometry_motion(rates: Array, group: str, values: Values) -> Motion:
+def odometry_motion(rates: Array, group: str, values: Values) -> Kinematics:
     """`rates` has rows of forward, left, turn and speed."""
     scale, side = values[f"{group}.scale"], (-1) ** values[f"{group}.mirrored"]
     if values[f"{group}.use_heading"]:
@@ -120,23 +127,27 @@ def odometry_motion(rates: Array, group: str, values: Values) -> Motion:
         velocity, turn = rates[3] * scale + 0j, np.full(CELLS, np.nan)
     rows = _turns(turn, _ODOMETRY_RAD_S)
     velocity = smooth(smooth(velocity))
-    push = _slope(velocity) + 1j * smooth(velocity) * rows[CURVE][0]
+    acceleration = _slope(velocity) + 1j * smooth(velocity) * rows[CURVE][0]
     rows |= {SPEED: (np.abs(velocity), _ODOMETRY_M_S), VELOCITY: (velocity, _ODOMETRY_M_S)}
-    return Motion.of({**rows, PUSH: (push, _ODOMETRY_M_S2)})
+    return Kinematics.of({**rows, ACCELERATION: (acceleration, _ODOMETRY_M_S2)})
 
 
-def gnss_motion(rates: Array, sigma_m: float, is_mirrored: bool) -> Motion:
-    """The curve and the push are the vehicle's own only if it moves the way it faces."""
+def gnss_motion(rates: Array, sigma_m: float, is_mirrored: bool) -> Kinematics:
+    """The turn rate and the acceleration are right only if the vehicle moves the way it faces."""
     velocity = smooth(smooth(rates[0] + 1j * rates[1] * (-1) ** is_mirrored))
     speed, sigma = np.abs(velocity), math.hypot(_SCATTER_SHARE * sigma_m, _GNSS_M_S)
     course = np.where(speed > 4 * sigma, velocity, np.nan)
     curve, gain = np.full(CELLS, np.nan), _slope(speed)
     curve[_SMOOTH:] = np.angle(course[_SMOOTH:] * course[:-_SMOOTH].conj())
     mean_speed = smooth(speed).clip(min=sigma)
-    push = gain + 1j * mean_speed * np.nan_to_num(curve)
+    acceleration = gain + 1j * mean_speed * np.nan_to_num(curve)
     curve_sigma = np.hypot(1.5 * sigma / mean_speed, _SIDESLIP_RAD_S)
-    return Motion.of(
-        {CURVE: (curve, curve_sigma), SPEED: (speed, sigma), PUSH: (push, 1.5 * sigma)}
+    return Kinematics.of(
+        {
+            CURVE: (curve, curve_sigma),
+            SPEED: (speed, sigma),
+            ACCELERATION: (acceleration, 1.5 * sigma),
+        }
     )
 
 
