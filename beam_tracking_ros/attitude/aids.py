@@ -8,13 +8,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..core.records import GnssFix, Odometry
-from ..core.rotations import Vector, rotated, to_matrix
+from ..core.rotations import rotated, to_matrix
 from ..core.types import NS_PER_S, Array
+from ..core.vectors import ZERO, Vector, scaled
 from . import steps
 from .gnss import FixSpans
 from .odometry import OdometryCheck
 from .state import GYRO_BIAS, Settings, State
-from .vectors import ZERO, scaled
 from .velocity_changes import Span, VelocityChanges
 
 _FIX_STEP_S = 0.19  # Five fixes a second follow any manoeuvre.

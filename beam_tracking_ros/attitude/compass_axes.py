@@ -11,9 +11,10 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ..core.rotations import Quaternion, Vector
+from ..core.rotations import Quaternion, axes_of
+from ..core.types import subkernel
+from ..core.vectors import Vector, norm, store, store_at, vector
 from .state import TurnMoments
-from .vectors import axes_of, norm, store, store_at, subkernel, vector
 
 _ONE, _READING, _ROTATION = 0, 1, 4  # Where each starts among the terms.
 

@@ -6,27 +6,26 @@ a constant shift in ENU plus new iron in the IMU's frame. It starts again when i
 
 import math
 
-from ..core.rotations import Vector
-from ..core.types import Array
-from .iron_prior import settle_iron
-from .kalman import forget
-from .state import HARD_IRON, SIZE, FieldChange, Settings, State
-from .vectors import (
+from ..core.matrices import solve
+from ..core.types import Array, subkernel
+from ..core.vectors import (
     X_AXIS,
     Y_AXIS,
     Z_AXIS,
+    Vector,
     dot,
     minus,
     norm,
     plus,
     scaled,
-    solve,
     store,
     store_at,
-    subkernel,
     vector,
     vector_at,
 )
+from .iron_prior import settle_iron
+from .kalman import forget
+from .state import HARD_IRON, SIZE, FieldChange, Settings, State
 
 _RESIDUAL = 3  # Its place among the four vectors of a `FieldChange`.
 

@@ -5,7 +5,20 @@ R(t - delay) (reading - hard iron) = the Earth's field + the local field
 
 import math
 
-from ..core.rotations import Vector, exponential, rotated
+from ..core.rotations import axes_of, exponential, rotated
+from ..core.types import subkernel
+from ..core.vectors import (
+    ZERO,
+    Vector,
+    cross,
+    minus,
+    norm,
+    plus,
+    scaled,
+    store_at,
+    vector,
+    vector_at,
+)
 from .compass_axes import add_turn
 from .disturbance import judge_field
 from .history import attitude_at, drop_due, inertial_at, newest, row_at
@@ -22,19 +35,6 @@ from .state import (
     YAW,
     Settings,
     State,
-)
-from .vectors import (
-    ZERO,
-    axes_of,
-    cross,
-    minus,
-    norm,
-    plus,
-    scaled,
-    store_at,
-    subkernel,
-    vector,
-    vector_at,
 )
 
 MAG_DELAY_SIGMA_S = 0.02  # About one period of a magnetometer.

@@ -4,9 +4,10 @@ The history, turned by the present `enu_from_inertial`, is the best estimate of 
 late reading is compared with it at its own stamp.
 """
 
-from ..core.rotations import Quaternion, Vector, exponential, product
+from ..core.rotations import Quaternion, exponential, product, quaternion
+from ..core.types import subkernel
+from ..core.vectors import Vector, scaled, store, vector
 from .state import HISTORY_ROWS, QUEUE_ROWS, History, Kalman, Queue, Sample
-from .vectors import quaternion, scaled, store, subkernel, vector
 
 _REACH_BACK_S = 0.1  # The oldest sample's rate is taken to have held for this long before it.
 _MAX_WAIT_S = 3.0  # A reading that is further ahead of the IMU is on another clock.

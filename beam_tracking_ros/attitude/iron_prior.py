@@ -7,9 +7,11 @@ of posterior to prior density at zero gives that hypothesis's odds. The output m
 
 import math
 
+from ..core.matrices import solve
+from ..core.types import subkernel
+from ..core.vectors import dot, vector_at
 from .kalman import apply_error, observe
 from .state import ATTITUDE, HARD_IRON, YAW, Settings, State
-from .vectors import dot, solve, subkernel, vector_at
 
 _CALIBRATED_SIGMA = 0.005  # The share of the field that a good calibration leaves.
 # The prior odds of iron. They are low, since soft iron and delay also look like some hard iron.

@@ -2,9 +2,10 @@
 
 import math
 
-from ..core.rotations import Vector, exponential, normalised, product
+from ..core.rotations import exponential, normalised, product, quaternion
+from ..core.types import subkernel
+from ..core.vectors import Vector, dot, plus, store, store_at, vector_at
 from .state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, LOCAL_FIELD, SIZE, VELOCITY, Kalman
-from .vectors import dot, plus, quaternion, store, store_at, subkernel, vector_at
 
 
 @subkernel

@@ -1,10 +1,11 @@
 """Whether the readings can be an IMU's in SI units, judged over a few seconds at a time."""
 
-from ..core.rotations import rotated
+from ..core.rotations import quaternion, rotated
+from ..core.types import subkernel
+from ..core.vectors import ZERO, minus, norm, plus, scaled, store, vector
 from .history import attitude_at, newest
 from .state import GRAVITY, Settings, State
 from .tilt import level
-from .vectors import ZERO, minus, norm, plus, quaternion, scaled, store, subkernel, vector
 
 ONE_G = (0.85, 1.2)  # The mean size of readings in g, from a poor scale factor to a hard corner.
 

@@ -2,9 +2,10 @@
 
 import math
 
+from ..core.types import subkernel
+from ..core.vectors import dot, minus, norm, plus, scaled, store, vector
 from .kalman import observe
 from .state import GYRO_BIAS, PRIOR, VELOCITY, State
-from .vectors import dot, minus, norm, plus, scaled, store, subkernel, vector
 
 _SMOOTHING_S = 0.5  # Long beside an engine's shaking, and short beside pulling away.
 _STEADY_RATE = 0.01  # rad/s: a block's mean varies by less in a parked car with its engine on.

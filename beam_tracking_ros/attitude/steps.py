@@ -9,8 +9,22 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.rotations import Quaternion, Vector, exponential, product, rotated
-from ..core.types import NS_PER_S, Array, kernel
+from ..core.matrices import transformed
+from ..core.rotations import IDENTITY, Quaternion, exponential, product, quaternion, rotated
+from ..core.types import NS_PER_S, Array, kernel, subkernel
+from ..core.vectors import (
+    X_AXIS,
+    ZERO,
+    Vector,
+    cross,
+    minus,
+    norm,
+    plus,
+    scaled,
+    store,
+    vector,
+    vector_at,
+)
 from .heading import MAG_DELAY_SIGMA_S, observe_field
 from .history import append, attitude_at, inertial_at, newest, push, row_at
 from .iron_prior import weigh_iron
@@ -33,22 +47,6 @@ from .state import (
 )
 from .strapdown import age_calibration, corrected_rate, integrate, predict, start_block
 from .tilt import covariance_factor, level, observe_velocity, restart_velocity
-from .vectors import (
-    NO_TURN,
-    X_AXIS,
-    ZERO,
-    cross,
-    minus,
-    norm,
-    plus,
-    quaternion,
-    scaled,
-    store,
-    subkernel,
-    transformed,
-    vector,
-    vector_at,
-)
 
 MAX_RATE = 100.0  # rad/s: beyond the range of any MEMS gyroscope.
 
@@ -139,8 +137,8 @@ def _time_of(state: State, stamp_ns: int) -> float:
 def _start(state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector) -> None:
     """Level by the first acceleration, with the vehicle's yaw at zero."""
     kalman = state.kalman
-    append(state.history, time_s, NO_TURN, gyro, ZERO)
-    store(kalman.enu_from_inertial, NO_TURN)
+    append(state.history, time_s, IDENTITY, gyro, ZERO)
+    store(kalman.enu_from_inertial, IDENTITY)
     store(state.rest.usual_gyro, gyro)
     store(state.rest.usual_accel, accel)
     kalman.estimate[MAG_DELAY] = settings.mag_delay_s
@@ -233,7 +231,7 @@ def look_back(states: Sequence[State], stamp_ns: int, lever: Vector) -> tuple[Ve
     time_s = (stamp_ns - history.origin_ns) / NS_PER_S
     row = row_at(history, time_s) if history.count else -1
     if row < 0:
-        return scaled(X_AXIS, math.nan), NO_TURN
+        return scaled(X_AXIS, math.nan), IDENTITY
     then, before = history.samples[row], history.samples[(row - 1) % HISTORY_ROWS]
     impulse, orientation = vector(then.impulse), inertial_at(then, time_s)
     if before.time_s < time_s < then.time_s:

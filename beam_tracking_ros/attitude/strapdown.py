@@ -1,7 +1,10 @@
 """Prediction: integrate each sample, and carry the covariance over a block of them."""
 
 from ..core.kalman import transform
-from ..core.rotations import Vector, exponential, normalised, product, rotated
+from ..core.matrices import transformed
+from ..core.rotations import axes_of, exponential, normalised, product, quaternion, rotated
+from ..core.types import subkernel
+from ..core.vectors import Vector, cross, dot, minus, plus, scaled, vector, vector_at
 from .history import append, newest
 from .kalman import relax, widen
 from .state import (
@@ -18,19 +21,6 @@ from .state import (
     Kalman,
     Settings,
     State,
-)
-from .vectors import (
-    axes_of,
-    cross,
-    dot,
-    minus,
-    plus,
-    quaternion,
-    scaled,
-    subkernel,
-    transformed,
-    vector,
-    vector_at,
 )
 
 # In rad/s. Half of `gyro_turn_noise` applies at this rate, which a hand exceeds and a car does not.

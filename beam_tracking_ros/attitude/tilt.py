@@ -7,23 +7,12 @@ motion averages out.
 
 import math
 
-from ..core.rotations import Vector, rotated
+from ..core.rotations import quaternion, rotated
+from ..core.types import subkernel
+from ..core.vectors import X_AXIS, ZERO, Vector, cross, minus, norm, plus, scaled, store, vector
 from .history import attitude_at, drop_due, newest, row_at
 from .kalman import forget, observe, turn_frame, widen
 from .state import ATTITUDE, CHANGES, GRAVITY, ODOMETRY, PRIOR, VELOCITY, Motion, Settings, State
-from .vectors import (
-    X_AXIS,
-    ZERO,
-    cross,
-    minus,
-    norm,
-    plus,
-    quaternion,
-    scaled,
-    store,
-    subkernel,
-    vector,
-)
 
 _START_TILT_SIGMA = 0.5  # rad: the first sample may be taken in a corner at half a g.
 _START_SPEED_SIGMA = 5.0  # m/s: wide beside any source's noise.

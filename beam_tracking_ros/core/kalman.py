@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from .matrices import dot, product
+from .matrices import product
 from .types import Array, kernel
+from .vectors import dot
 
 
 @kernel

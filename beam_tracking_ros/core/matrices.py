@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .types import Array, kernel
+from .types import Array, kernel, subkernel
+from .vectors import X_AXIS, Y_AXIS, Z_AXIS, Vector, cross, dot, plus, scaled, vector_at
 
 
 @kernel
@@ -19,18 +20,30 @@ def product(sparse: Array, dense: Array) -> Array:
 
 
 @kernel
-def dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+def transposed(matrix: Array) -> Array:
+    """A contiguous copy, so that `product` is compiled for one layout only."""
+    result = np.empty((matrix.shape[1], matrix.shape[0]))
+    for a in range(matrix.shape[0]):
+        for b in range(matrix.shape[1]):
+            result[b, a] = matrix[a, b]
+    return result
 
 
 @kernel
-def cross(a: Array, b: Array) -> Array:
-    return np.array(
-        (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
-    )
+def inverse(matrix: Array) -> Array:
+    """Invert the top left 3×3 block by cofactors."""
+    result = np.empty((3, 3))
+    for a in range(3):
+        for b in range(3):
+            i, j, k, m = (b + 1) % 3, (b + 2) % 3, (a + 1) % 3, (a + 2) % 3
+            result[a, b] = matrix[i, k] * matrix[j, m] - matrix[i, m] * matrix[j, k]
+    determinant = 0.0
+    for a in range(3):
+        determinant += matrix[0, a] * result[a, 0]
+    for a in range(3):
+        for b in range(3):
+            result[a, b] /= determinant
+    return result
 
 
 @kernel
@@ -48,3 +61,24 @@ def add_block(matrix: Array, row: int, column: int, block: Array, factor: float)
     for i in range(block.shape[0]):
         for j in range(block.shape[1]):
             matrix[row + i, column + j] += factor * block[i, j]
+
+
+@subkernel
+def transformed(values: Array, start: int, a: Vector) -> Vector:
+    """M a, where the 3×3 matrix M is stored row by row in `values`, beginning at `start`."""
+    x, y, z = vector_at(values, start), vector_at(values, start + 3), vector_at(values, start + 6)
+    return dot(x, a), dot(y, a), dot(z, a)
+
+
+@subkernel
+def solve(matrix: Array, start: int, ridge: float, right: Vector) -> tuple[Vector, float]:
+    """Solve (M + ridge I) x = right by Cramer's rule, and return x and the determinant.
+
+    M is the symmetric 3×3 block on the diagonal of `matrix` that begins at `start`.
+    """
+    a = plus(vector_at(matrix[start], start), X_AXIS, ridge)
+    b = plus(vector_at(matrix[start + 1], start), Y_AXIS, ridge)
+    c = plus(vector_at(matrix[start + 2], start), Z_AXIS, ridge)
+    minors = dot(right, cross(b, c)), dot(right, cross(c, a)), dot(right, cross(a, b))
+    determinant = dot(a, cross(b, c))
+    return scaled(minors, 1 / determinant), determinant

@@ -40,6 +40,11 @@ class Pose(NamedTuple):
         """Whether a pose from outside is finite, of a sane size, and has a rotation."""
         return math.hypot(*self.position.tolist()) < 1e9 and rotations.is_valid(self.orientation)
 
+    def normalised(self) -> "Pose":
+        """The pose with a unit quaternion. One that is not valid is left as it is."""
+        unit = rotations.as_unit(self.orientation)
+        return self if unit is None else Pose(self.position, unit)
+
     def __matmul__(self, other: "Pose") -> "Pose":
         """`a_from_b @ b_from_c` is `a_from_c`."""
         return Pose(

@@ -10,12 +10,23 @@ from typing import TypeVar
 import numpy as np
 from numba.extending import register_jitable
 
-from .types import Array, kernel
+from .types import Array, kernel, subkernel
+from .vectors import X_AXIS, Y_AXIS, Vector, cross
 
-Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
+
+# A quaternion from outside is normalised if its length lies between this and its inverse. That
+# rejects one that was left at zero, and accepts one that a driver has rounded or scaled.
+_MIN_LENGTH = 1e-6
+
 _Angle = TypeVar("_Angle", float, Array)
+
+
+@subkernel
+def quaternion(values: Array) -> Quaternion:
+    return values[0], values[1], values[2], values[3]
 
 
 @register_jitable
@@ -57,15 +68,36 @@ def normalised(q: Quaternion | Array) -> Quaternion:
     return q[0] * scale, q[1] * scale, q[2] * scale, q[3] * scale
 
 
+@subkernel
+def axes_of(q: Quaternion) -> tuple[Vector, Vector, Vector]:
+    """The rotated x, y and z axes, which are the columns of the rotation's matrix."""
+    x, y = rotated(q, X_AXIS), rotated(q, Y_AXIS)
+    return x, y, cross(x, y)
+
+
 @register_jitable
 def wrap(angle_rad: _Angle) -> _Angle:
     """Wrap to [-π, π)."""
     return (angle_rad + math.pi) % (2 * math.pi) - math.pi
 
 
+@register_jitable
+def is_valid_length(length: float) -> bool:
+    """Whether a quaternion of this length can be normalised. NaN and infinity cannot."""
+    return _MIN_LENGTH < length < 1 / _MIN_LENGTH
+
+
 def is_valid(q: Array) -> bool:
-    """Whether a quaternion from outside is finite and near enough to unit length to normalise."""
-    return 0.5 < math.hypot(*q.tolist()) < 2.0
+    """Whether a quaternion from outside can be normalised."""
+    return is_valid_length(math.hypot(*q.tolist()))
+
+
+def as_unit(q: Array) -> Array | None:
+    """A quaternion from outside at unit length, or None if it is not valid."""
+    length = math.hypot(*q.tolist())
+    if not is_valid_length(length):
+        return None
+    return q if abs(length - 1) < 1e-12 else q / length  # A unit one keeps its exact values.
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Shared type names, and the decorator of the compiled kernels."""
+"""Shared type names, and the decorators of the compiled kernels."""
 
 import sys
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
-from numba.extending import models, register_model
+from numba.extending import models, register_jitable, register_model
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -49,6 +49,11 @@ class _InnerKernel(types.Dispatcher):
 
 
 register_model(_InnerKernel)(models.OpaqueModel)
+
+
+def subkernel(function: _Function) -> _Function:
+    """Compile into the kernels that call it. It cannot allocate. Python can call it too."""
+    return cast(_Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from ..core import rotations
 from ..core.pose import Pose
 from ..core.types import NS_PER_S, Array
 
@@ -71,11 +72,7 @@ def from_vector(vector: Any) -> Array:
 
 def from_quaternion(q: Any) -> Array | None:
     """Of unit length; None if it was left at zero or is not finite."""
-    norm = math.hypot(q.x, q.y, q.z, q.w)
-    if not 1e-6 < norm < math.inf:
-        return None
-    values = np.array((q.x, q.y, q.z, q.w))
-    return values if abs(norm - 1) < 1e-12 else values / norm
+    return rotations.as_unit(np.array((q.x, q.y, q.z, q.w)))
 
 
 def from_pose(position: Any, orientation: Any) -> Pose:

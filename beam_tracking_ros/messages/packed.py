@@ -11,6 +11,7 @@ from itertools import compress
 
 import numpy as np
 
+from ..core import rotations
 from ..core.display import Markers, Shape
 from ..core.records import ImuSample, Odometry, Transforms
 from ..core.types import NS_PER_S, Array
@@ -108,9 +109,8 @@ def unpack_imu(data: bytes) -> ImuSample | None:
     if is_absent or not name.isascii() or name[-1]:
         return None
     values = np.array(numbers)
-    orientation, norm = None, math.hypot(*numbers[_ORIENTATION])
-    if numbers[_ORIENTATION_COVARIANCE.start] != -1 and 1e-6 < norm < math.inf:
-        orientation = values[_ORIENTATION] / (1.0 if abs(norm - 1) < 1e-12 else norm)
+    has_orientation = numbers[_ORIENTATION_COVARIANCE.start] != -1
+    orientation = rotations.as_unit(values[_ORIENTATION]) if has_orientation else None
     return ImuSample(
         seconds * NS_PER_S + nanoseconds,
         values[_RATE],

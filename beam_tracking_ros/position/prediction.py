@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core import kalman, matrices, rotations
 from ..core.types import Array, kernel
+from ..core.vectors import dot
 from . import priors, strapdown
 from . import state as s
 from .sources.odometer import DENSITY, DURATION_S, GAP_S, arc_to_chord
@@ -134,7 +135,7 @@ def transition(
 
 @kernel
 def _halfway(before: Array, after: Array) -> Array:
-    middle, sign = np.empty(4), math.copysign(1.0, matrices.dot(before, after))
+    middle, sign = np.empty(4), math.copysign(1.0, dot(before, after))
     for i in range(4):
         middle[i] = before[i] + sign * after[i]
     s.set_orientation(middle, middle)
@@ -230,7 +231,7 @@ def _keep_moving(
     """
     moved_s = time_s if time_s <= GAP_S else 0.0
     velocity = mean[s.VELOCITY : s.VELOCITY + 3].copy()
-    unseen = matrices.dot(velocity, velocity) * (time_s - moved_s) ** 2
+    unseen = dot(velocity, velocity) * (time_s - moved_s) ** 2
     for row, share, factor in ((s.POSITION, 0.5, moved_s), (s.VELOCITY, 1.0, 1.0)):
         turned = rotations.from_euler(0.0, 0.0, share * turn)
         vector = rotations.rotate(turned, velocity)
@@ -286,7 +287,7 @@ def _add_travel(
         matrices.add_block(jacobian, first, 0, by_start, 1.0)
         matrices.add_block(spreading, first, 0, by_end, 1.0)
     kalman.transform(noise, spreading)
-    return math.sqrt(matrices.dot(move, move)), turn
+    return math.sqrt(dot(move, move)), turn
 
 
 @kernel

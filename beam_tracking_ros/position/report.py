@@ -6,6 +6,7 @@ from ..core import matrices, rotations
 from ..core.pose import Pose
 from ..core.records import Odometry
 from ..core.types import Array, kernel
+from ..core.vectors import dot
 from . import prediction, strapdown
 from . import state as s
 from .sources.imu import ImuLog
@@ -75,7 +76,7 @@ def _report(
         out[14, 3 + i] = context[s.ANGULAR_VELOCITY + i]
         out[9 + i, 3 + i] = _RATE_VARIANCE if has_rates else noise[s.TURN_RATE, s.TURN_RATE]
         if has_rates:
-            rate = matrices.dot(mounting[i], samples[-1, strapdown.GYRO : strapdown.GYRO + 3])
+            rate = dot(mounting[i], samples[-1, strapdown.GYRO : strapdown.GYRO + 3])
             out[14, 3 + i] = rate * (1 + mean[s.GYRO_SCALE + i]) - mean[s.GYRO_BIAS + i]
         for j in range(3):
             for k in range(s.ATTITUDE, s.TURN_RATE):

@@ -13,6 +13,7 @@ import numpy as np
 from ..core import kalman, matrices, rotations
 from ..core.pose import Pose
 from ..core.types import Array, kernel
+from ..core.vectors import cross, dot
 
 RADAR, WHEELS, SOURCES = 0, 1, 2
 ANCHOR_SLOTS = 4
@@ -123,7 +124,7 @@ def add_step(mean: Array, orientation: Array, context: Array, step: Array) -> No
     turn = rotations.from_rotation_vector(angle)
     for i in range(SIZE):
         mean[i] += step[i]
-    turned, linear = rotations.rotate(turn, velocity), matrices.cross(angle, velocity)
+    turned, linear = rotations.rotate(turn, velocity), cross(angle, velocity)
     for i in range(3):
         mean[ATTITUDE + i] = 0.0
         if context[TURNS_WITH_BODY]:  # Along the arc, not its tangent, so the speed is kept.
@@ -134,7 +135,7 @@ def add_step(mean: Array, orientation: Array, context: Array, step: Array) -> No
 @kernel
 def set_orientation(orientation: Array, new: Array) -> None:
     """Store a quaternion, normalised."""
-    length = math.sqrt(matrices.dot(new, new))
+    length = math.sqrt(dot(new, new))
     for i in range(4):
         orientation[i] = new[i] / length
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core import matrices, rotations
 from ..core.types import Array, kernel
+from ..core.vectors import cross
 from . import state as s
 
 GRAVITY = 9.80665
@@ -149,7 +150,7 @@ def shift_to_lever(
     """Make the position and velocity those of the point at `lever`, or with -1 undo that."""
     arm = rotations.rotate(orientation, lever)
     rate = context[s.ANGULAR_VELOCITY : s.ANGULAR_VELOCITY + 3]
-    lever_velocity = rotations.rotate(orientation, matrices.cross(rate, lever))
+    lever_velocity = rotations.rotated(orientation, cross(rate, lever))
     for i in range(3):
         mean[s.POSITION + i] += sign * arm[i]
         mean[s.VELOCITY + i] += sign * lever_velocity[i]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core import kalman, matrices
 from ..core.types import Array, kernel
+from ..core.vectors import dot
 from . import state as s
 from .bank import Change, MotionModel
 from .sources.odometer import Increment
@@ -92,7 +93,7 @@ def update(
         if len(left) == 0:
             continue
         for k in range(len(left)):
-            left[k] -= matrices.dot(rows[k], step)
+            left[k] -= dot(rows[k], step)
         squared, spread = kalman.distance(covariance, left, rows, noise)
         limit = gate(gate_sigmas, len(left))
         if math.isnan(first_squared):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.types import Array, kernel
+from ..core.vectors import Vector, cross, dot, minus, norm, plus, scaled, store_at, vector_at
 from ..site.mesh import Mesh
 
 # A face's row: three corners, then these first columns. The plane is normal · x = offset.
@@ -16,7 +17,6 @@ LENGTH, REFLECTIONS, PENETRATIONS, DEPARTURE, ARRIVAL, POINTS = 0, 1, 2, 3, 6, 9
 _MAX_PATHS = 256
 _TOUCH_M = 1e-5
 
-_Vector = tuple[float, float, float]
 _Indices = NDArray[np.int64]
 
 
@@ -40,8 +40,8 @@ def faces_near(faces: Array, point: Array, reach_m: float) -> _Indices:
 def find_paths(
     faces: Array,
     near: _Indices,
-    source: _Vector,
-    target: _Vector,
+    source: Vector,
+    target: Vector,
     order: int,
     max_penetrations: int,
     max_length_m: float,
@@ -51,11 +51,11 @@ def find_paths(
     found, count = np.empty((_MAX_PATHS, POINTS + 3 * (order + 2))), 0
     images, points = np.empty(3 * (order + 1)), np.empty(3 * (order + 2))
     chain, cursors = np.zeros(order + 1, np.int64), np.zeros(order + 1, np.int64)
-    _put(images, 0, source)
+    store_at(images, 0, source)
     depth = 0
     while depth >= 0 and count < _MAX_PATHS:
-        image = _at(images, 3 * depth)
-        length = _norm(_minus(target, image))
+        image = vector_at(images, 3 * depth)
+        length = norm(minus(target, image))
         is_fresh = cursors[depth] == 0 and _TOUCH_M < length <= max_length_m
         if is_fresh and _unfold(faces, chain, images, depth, target, points):
             crossed = _crossings(faces, near, points, depth, max_penetrations)
@@ -72,13 +72,13 @@ def find_paths(
             depth += 1
             chain[depth], cursors[depth] = face, 0
             normal = _of(faces, face, _NORMAL)
-            _put(images, 3 * depth, _along(image, -2 * _height(faces, face, image), normal))
+            store_at(images, 3 * depth, plus(image, normal, -2 * _height(faces, face, image)))
     return found[:count]
 
 
 @kernel
 def _within_reach(
-    faces: Array, near: _Indices, source: _Vector, target: _Vector, max_length_m: float
+    faces: Array, near: _Indices, source: Vector, target: Vector, max_length_m: float
 ) -> _Indices:
     """The faces that a path of the greatest length could touch."""
     kept, count = np.empty(len(near), np.int64), 0
@@ -94,18 +94,18 @@ def _within_reach(
 
 
 @kernel
-def _is_lit(faces: Array, face: int, mirror: int, image: _Vector) -> bool:
+def _is_lit(faces: Array, face: int, mirror: int, image: Vector) -> bool:
     """Whether some of a face may lie in the beam that an image shines through its mirror."""
     behind = _height(faces, mirror, image)
     in_front = False
     for corner in range(3):
         in_front |= _height(faces, mirror, _of(faces, face, 3 * corner)) * behind < -_TOUCH_M
     for edge in range(3 if in_front else 0):
-        a = _minus(_of(faces, mirror, 3 * edge), image)
-        b = _minus(_of(faces, mirror, 3 * ((edge + 1) % 3)), image)
-        side, inside = _cross(a, b), False
+        a = minus(_of(faces, mirror, 3 * edge), image)
+        b = minus(_of(faces, mirror, 3 * ((edge + 1) % 3)), image)
+        side, inside = cross(a, b), False
         for corner in range(3):
-            inside |= _dot(side, _minus(_of(faces, face, 3 * corner), image)) * behind <= 0
+            inside |= dot(side, minus(_of(faces, face, 3 * corner), image)) * behind <= 0
         if not inside:
             return False
     return in_front
@@ -113,19 +113,19 @@ def _is_lit(faces: Array, face: int, mirror: int, image: _Vector) -> bool:
 
 @kernel
 def _unfold(
-    faces: Array, chain: _Indices, images: Array, depth: int, target: _Vector, points: Array
+    faces: Array, chain: _Indices, images: Array, depth: int, target: Vector, points: Array
 ) -> bool:
     """Walk back from the target towards each image, and say if each bounce lies on its face."""
     point = target
     for bounce in range(depth, 0, -1):
-        image = _at(images, 3 * bounce)
+        image = vector_at(images, 3 * bounce)
         share = _pierce(faces, chain[bounce], point, image)
         if share < 0:
             return False
-        point = _along(point, share, _minus(image, point))
-        _put(points, 3 * bounce, point)
-    _put(points, 0, _at(images, 0))
-    _put(points, 3 * (depth + 1), target)
+        point = plus(point, minus(image, point), share)
+        store_at(points, 3 * bounce, point)
+    store_at(points, 0, vector_at(images, 0))
+    store_at(points, 3 * (depth + 1), target)
     return True
 
 
@@ -134,7 +134,7 @@ def _crossings(faces: Array, near: _Indices, points: Array, depth: int, limit: i
     """How many surfaces a path passes through, counted to one past the limit."""
     places, count = np.empty(limit + 1), 0
     for leg in range(depth + 1):
-        a, b = _at(points, 3 * leg), _at(points, 3 * leg + 3)
+        a, b = vector_at(points, 3 * leg), vector_at(points, 3 * leg + 3)
         west, east = min(a[0], b[0]), max(a[0], b[0])
         south, north = min(a[1], b[1]), max(a[1], b[1])
         for face in near:
@@ -155,17 +155,17 @@ def _crossings(faces: Array, near: _Indices, points: Array, depth: int, limit: i
 
 
 @kernel
-def _pierce(faces: Array, face: int, a: _Vector, b: _Vector) -> float:
+def _pierce(faces: Array, face: int, a: Vector, b: Vector) -> float:
     """The share of the way from a to b at which a face lies strictly between them, or -1."""
     from_a, from_b = _height(faces, face, a), _height(faces, face, b)
     if from_a * from_b >= 0 or min(abs(from_a), abs(from_b)) < _TOUCH_M:
         return -1.0
     share = from_a / (from_a - from_b)
-    point = _along(a, share, _minus(b, a))
+    point = plus(a, minus(b, a), share)
     for corner in range(3):
         start, end = _of(faces, face, 3 * corner), _of(faces, face, 3 * ((corner + 1) % 3))
-        turn = _cross(_minus(end, start), _minus(point, start))
-        if _dot(turn, _of(faces, face, _NORMAL)) < -1e-7:
+        turn = cross(minus(end, start), minus(point, start))
+        if dot(turn, _of(faces, face, _NORMAL)) < -1e-7:
             return -1.0
     return share
 
@@ -174,8 +174,8 @@ def _pierce(faces: Array, face: int, a: _Vector, b: _Vector) -> float:
 def _describe(row: Array, points: Array, length: float, reflections: int, crossed: int) -> None:
     row[LENGTH], row[REFLECTIONS], row[PENETRATIONS] = length, reflections, crossed
     for column, end, next_to in ((DEPARTURE, 0, 1), (ARRIVAL, reflections + 1, reflections)):
-        leg = _minus(_at(points, 3 * next_to), _at(points, 3 * end))
-        _put(row, column, _along((0.0, 0.0, 0.0), 1 / _norm(leg), leg))
+        leg = minus(vector_at(points, 3 * next_to), vector_at(points, 3 * end))
+        store_at(row, column, scaled(leg, 1 / norm(leg)))
     for k in range(len(points)):
         row[POINTS + k] = points[k]
 
@@ -193,45 +193,10 @@ def _is_new(found: Array, last: int) -> bool:
 
 
 @kernel
-def _height(faces: Array, face: int, point: _Vector) -> float:
-    return _dot(_of(faces, face, _NORMAL), point) - faces[face, _OFFSET]
+def _height(faces: Array, face: int, point: Vector) -> float:
+    return dot(_of(faces, face, _NORMAL), point) - faces[face, _OFFSET]
 
 
 @kernel
-def _of(faces: Array, face: int, column: int) -> _Vector:
+def _of(faces: Array, face: int, column: int) -> Vector:
     return faces[face, column], faces[face, column + 1], faces[face, column + 2]
-
-
-@kernel
-def _at(values: Array, first: int) -> _Vector:
-    return values[first], values[first + 1], values[first + 2]
-
-
-@kernel
-def _put(values: Array, first: int, vector: _Vector) -> None:
-    values[first], values[first + 1], values[first + 2] = vector
-
-
-@kernel
-def _minus(a: _Vector, b: _Vector) -> _Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@kernel
-def _along(start: _Vector, times: float, step: _Vector) -> _Vector:
-    return start[0] + times * step[0], start[1] + times * step[1], start[2] + times * step[2]
-
-
-@kernel
-def _dot(a: _Vector, b: _Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@kernel
-def _cross(a: _Vector, b: _Vector) -> _Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@kernel
-def _norm(vector: _Vector) -> float:
-    return math.sqrt(_dot(vector, vector))

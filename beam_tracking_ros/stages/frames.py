@@ -35,10 +35,10 @@ class StaticFrames:
                 self._health.warn(
                     "invalid transform",
                     f"/tf_static's transform to {edge.child_frame_id!r} is not finite, or its "
-                    "quaternion is not one; it is ignored",
+                    "quaternion is zero; it is ignored",
                 )
             elif len(self._parents) < _MAX_FRAMES:
-                self._parents[edge.child_frame_id] = (edge.frame_id, edge.pose)
+                self._parents[edge.child_frame_id] = (edge.frame_id, edge.pose.normalised())
         for frame in self._mounts:
             if self.find(frame) is not None:
                 self._health.problems.pop(f"no transform to {frame}", None)

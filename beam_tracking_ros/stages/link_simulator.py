@@ -1,6 +1,5 @@
 """The `link_simulator` node's wiring. Beside the evaluation, it is the only reader of the truth."""
 
-import math
 import statistics
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -111,9 +110,9 @@ class LinkSimulatorStage(Stage[LinkSimulatorParams]):
         return ()
 
     def _take_truth(self, truth: Odometry) -> Iterator[Output]:
-        position, orientation = (part.tolist() for part in truth.pose)
-        if not (math.hypot(*position) < 1e8 and abs(math.hypot(*orientation) - 1) < 0.01):
-            raise InputError("a pose is not finite, or its quaternion is not a unit one; skipped")
+        if not truth.pose.is_valid():
+            raise InputError("a pose is not finite, or its quaternion is zero; skipped")
+        truth = truth._replace(pose=truth.pose.normalised())
         if self._truth is None:
             self._start_ns = truth.stamp_ns
         elif truth.stamp_ns <= self._truth.stamp_ns:

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from beam_tracking_ros.attitude import iron_prior, kalman, layout, state
-from beam_tracking_ros.attitude.vectors import axes_of, solve
-from beam_tracking_ros.core.rotations import exponential, normalised, product, rotated
+from beam_tracking_ros.core.matrices import solve
+from beam_tracking_ros.core.rotations import axes_of, exponential, normalised, product, rotated
 from beam_tracking_ros.studies.system.attitude.scores import errors_deg, normalised_errors
 
 vectors = st.tuples(*[st.floats(-3, 3)] * 3)

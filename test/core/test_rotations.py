@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -64,3 +65,18 @@ def test_a_left_turn_is_positive_yaw():
     turned = Pose.planar(yaw=math.pi / 2)
     assert np.allclose(turned.apply(np.array([1.0, 0.0, 0.0])), [0, 1, 0])
     assert np.isclose(turned.yaw, math.pi / 2)
+
+
+@pytest.mark.parametrize("length", [1e-3, 0.99, 1.0, 2.0**14])
+def test_a_rounded_or_scaled_quaternion_is_normalised(length):
+    unit = Pose.planar(yaw=1.0).orientation
+    pose = Pose(np.zeros(3), length * unit)
+    assert pose.is_valid()
+    assert pose.normalised().orientation == pytest.approx(unit)
+
+
+@pytest.mark.parametrize("value", [0.0, 1e-9, 1e300, math.inf, math.nan])
+def test_a_quaternion_that_is_zero_or_not_finite_is_not_valid(value):
+    q = np.full(4, value)
+    assert not Pose(np.zeros(3), q).is_valid()
+    assert rotations.as_unit(q) is None

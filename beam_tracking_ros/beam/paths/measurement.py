@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.matrices import product
 from ...core.types import Array, kernel
 from ..antenna.patterns import Indices, Patterns, gains_of
 from . import likelihood
@@ -17,7 +18,7 @@ from .geometry import View
 from .levels import CLEAR_BINS, POWERS, faded
 from .likelihood import WIDEST_LOBE_RAD
 from .noise import HEARD_ABOVE_NOISE
-from .sightlines import directions_around, offset_of, product
+from .sightlines import directions_around, offset_of
 
 _MOST_BEAMS_A_PATH = 9
 # A beam with the first share of the best one's gain has the path in its main lobe. With the second,

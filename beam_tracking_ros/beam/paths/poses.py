@@ -77,7 +77,7 @@ def _clean(pose: Array, default_covariance: Array) -> bool:
     norm = 0.0
     for i in range(_ORIENTATION, _LINEAR):
         norm += pose[i] ** 2
-    if not 1e-12 < norm < 1e12:
+    if not rotations.is_valid_length(math.sqrt(norm)):
         return False
     for i in range(_ORIENTATION, _LINEAR):
         pose[i] /= math.sqrt(norm)

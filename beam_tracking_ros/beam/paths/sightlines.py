@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ...core.types import Array, kernel
+from ...core.vectors import dot
 from .gaussian import Indices, project
 
 # The state's shared blocks of three. One for each panel follows, and then one for each path.
@@ -34,7 +35,7 @@ def corrected_pose(
     _turn(axes, 2, 0, y)
     _turn(axes, 1, 2, x)
     for i in range(3):
-        antenna[i] = position[i] + errors[POSITION + i] + _dot(axes[i], lever)
+        antenna[i] = position[i] + errors[POSITION + i] + dot(axes[i], lever)
     return antenna, axes
 
 
@@ -61,14 +62,14 @@ def sightlines(
     line = np.empty(3)
     for n in range(count):
         _line(errors, anchors[n], mirrors[n], blocks[n], antenna, at_station, line)
-        length = math.sqrt(_dot(line, line))
+        length = math.sqrt(dot(line, line))
         lengths[n] = max(length, _NEAREST_M)
         angles[n, 0] = math.atan2(line[1], line[0])
         angles[n, 1] = math.atan2(line[2], math.hypot(line[0], line[1]))
         _unit(angles[n, 0], angles[n, 1], axes, units[n])
         panel = 0
         for other in range(len(boresights)):
-            if _dot(boresights[other], units[n]) > _dot(boresights[panel], units[n]):
+            if dot(boresights[other], units[n]) > dot(boresights[panel], units[n]):
                 panel = other
         columns, jacobian = jacobian_of(
             angles[n], lengths[n], mirrors[n], blocks[n], axes, panel, at_station
@@ -129,23 +130,12 @@ def directions_around(angles: Array, offsets: Array, axes: Array) -> Array:
 @kernel
 def offset_of(unit: Array, angles: Array, axes: Array) -> Array:
     """The offset of a unit vector in `axes` from a direction; inverts `directions_around`."""
-    x, y, z = _dot(axes[0], unit), _dot(axes[1], unit), _dot(axes[2], unit)
+    x, y, z = dot(axes[0], unit), dot(axes[1], unit), dot(axes[2], unit)
     offset = np.empty(2)
     offset[0] = (math.atan2(y, x) - angles[0] + math.pi) % math.tau - math.pi
     offset[0] *= max(math.cos(angles[1]), _LEAST_COSINE)
     offset[1] = math.atan2(z, math.hypot(x, y)) - angles[1]
     return offset
-
-
-@kernel
-def product(a: Array, b: Array) -> Array:
-    """The matrix product, for small matrices."""
-    out = np.zeros((len(a), b.shape[1]))
-    for i in range(len(a)):
-        for k in range(len(b)):
-            for j in range(b.shape[1]):
-                out[i, j] += a[i, k] * b[k, j]
-    return out
 
 
 @kernel
@@ -202,8 +192,3 @@ def _turn(axes: Array, first: int, second: int, angle: float) -> None:
     for i in range(3):
         a, b = axes[first, i], axes[second, i]
         axes[first, i], axes[second, i] = cos * a - sin * b, sin * a + cos * b
-
-
-@kernel
-def _dot(a: Array, b: Array) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -9,9 +9,8 @@ import math
 
 import numpy as np
 
-from ...core.matrices import product
+from ...core.matrices import inverse, product, transposed
 from ...core.types import Array, kernel
-from ..matrices import inverse, transposed
 
 # The pose in the map, the turn since the last scan, and the twist in the vehicle's axes.
 X, Y, YAW, TURN, VX, VY, VZ, YAW_RATE = range(8)

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.matrices import inverse
 from ...core.types import Array, kernel
-from ..matrices import inverse
 from .detections import DOPPLER, RANGE, SHARE, X, Y, Z
 
 # A candidate is a velocity, then its score, which is 0 if there is none, and the patches it covers.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.matrices import inverse
 from ...core.types import Array, kernel
-from ..matrices import inverse
 from ..params import MotionParams
 
 _MAX_YAW_RATE = 1.5

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.matrices import inverse
 from ...core.types import Array, kernel
-from ..matrices import inverse
 from ..params import OdometryParams
 from .keyframes import Keyframes
 from .matching import LIKENESS, XX, XY, YY, find_matches, sharpness

@@ -9,6 +9,7 @@ from ...core import kalman, matrices, rotations
 from ...core.health import Health
 from ...core.records import GnssFix
 from ...core.types import NS_PER_S, Array, kernel
+from ...core.vectors import cross
 from ...site.site import Origin
 from .. import state as s
 from ..bank import MotionModel
@@ -149,8 +150,8 @@ def _linearise(
     """The fix is turned and moved into `map`, and compared there. The last row is the course."""
     residual, jacobian, variances = np.empty(4), np.zeros((4, s.SIZE)), np.empty(4)
     arm = rotations.rotate(orientation, lever)
-    lever_velocity = matrices.cross(context[s.ANGULAR_VELOCITY : s.ANGULAR_VELOCITY + 3], lever)
-    lever_velocity = rotations.rotate(orientation, lever_velocity)
+    lever_velocity = cross(context[s.ANGULAR_VELOCITY : s.ANGULAR_VELOCITY + 3], lever)
+    lever_velocity = rotations.rotated(orientation, lever_velocity)
     acceleration = rotations.rotate(orientation, context[s.ACCELERATION : s.ACCELERATION + 3])
     cos, sin = math.cos(mean[s.ENU_YAW]), math.sin(mean[s.ENU_YAW])
     turned = (cos * enu[0] - sin * enu[1], sin * enu[0] + cos * enu[1], enu[2])

@@ -141,9 +141,9 @@ class ImuLog:
 
     def orientation_of_base(self, sample: ImuSample) -> Array | None:
         """The sample's orientation as that of `base_link` in ENU, if it has one."""
-        if sample.orientation is None or not rotations.is_valid(sample.orientation):
+        q = None if sample.orientation is None else rotations.as_unit(sample.orientation)
+        if q is None:
             return None
-        q = sample.orientation / math.hypot(*sample.orientation.tolist())
         if self._params.orientation_is_ned:
             q = rotations.multiply(_ENU_FROM_NED, q)
         q = rotations.multiply(q, rotations.conjugate(self.stated.orientation))

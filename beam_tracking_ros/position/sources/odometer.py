@@ -78,7 +78,7 @@ class Odometer:
         if not posed and (self._has_poses or twist is None):
             self._health.warn(f"{self.name} not finite", f"{self.name} is not finite; skipped")
             return None
-        self._last = record
+        self._last = record = record._replace(pose=record.pose.normalised())
         if last is None:
             return None
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...core import matrices, rotations
 from ...core.types import Array, kernel
+from ...core.vectors import dot
 
 # A path's five values are its range, its azimuth and elevation at the anchor, and those at the
 # vehicle. A DIRECT one runs straight from its anchor. A BOUNCE met one unmapped upright wall.
@@ -53,7 +54,7 @@ def compare(
         return residual, slopes, variances
 
     # Qi and Liu's time and direction of arrival, with the direction at either end.
-    length = max(math.sqrt(matrices.dot(offset, offset)), _NEAREST_M)
+    length = max(math.sqrt(dot(offset, offset)), _NEAREST_M)
     residual[0], slopes[0, BY_CLOCK] = row.values[0] - length - clock_m, 1.0
     for i in range(3):
         slopes[0, i] = offset[i] / length
@@ -126,4 +127,4 @@ def _bounce(
 @kernel
 def _azimuth_in_map(axes: Array, azimuth: float, elevation: float) -> float:
     ray = rotations.direction(azimuth, 0.0 if math.isnan(elevation) else elevation)
-    return math.atan2(matrices.dot(axes[1], ray), matrices.dot(axes[0], ray))
+    return math.atan2(dot(axes[1], ray), dot(axes[0], ray))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core import kalman, matrices, rotations
 from ...core.types import Array, kernel
+from ...core.vectors import dot
 from .. import state as s
 from ..bank import MotionModel
 from ..update import (
@@ -189,9 +190,9 @@ def _iterated_update(
         again, slope, _ = _linearise(trial, turned, context, lever, rows, index)
         miss = 0.0
         for k in range(len(again)):
-            left = residual[k] - matrices.dot(jacobian[k], step)
+            left = residual[k] - dot(jacobian[k], step)
             miss = max(miss, (again[k] - left) ** 2 / variances[k])
-            again[k] += matrices.dot(slope[k], step)
+            again[k] += dot(slope[k], step)
         if miss < _LINEAR_SIGMAS**2:
             break
         residual, jacobian, is_linear = again, slope, False

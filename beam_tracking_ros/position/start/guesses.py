@@ -19,13 +19,13 @@ def check(guess: PoseGuess) -> None:
 
 def taking(guess: PoseGuess, params: PositionParams) -> Change:
     """Place the position and yaw. A height of zero with no variance, as RViz sends, is none."""
-    position, orientation = guess.pose
+    position = guess.pose.position
     given = np.zeros(6) if guess.covariance is None else guess.covariance.diagonal()
     default = (params.start_sigma_m,) * 3 + (math.radians(params.start_sigma_deg),) * 3
     sigmas = np.where(given > 0.0, np.sqrt(np.abs(given).clip(max=s.UNKNOWN_M**2)), default)
     has_height = position[2] != 0.0 or given[2] > 0.0
     entries = {axis: (position[axis], sigmas[axis]) for axis in range(2 + int(has_height))}
-    yaw = Pose(position, orientation / np.linalg.norm(orientation)).yaw
+    yaw = guess.pose.normalised().yaw
     return placing({**entries, s.YAW: (yaw, min(sigmas[s.YAW], s.UNKNOWN_RAD))})
 
 
@@ -38,4 +38,4 @@ def reached_by(odometry: Odometry, start: Pose, params: PositionParams) -> PoseG
     start_rad = math.radians(params.start_sigma_deg)
     level = params.start_sigma_m**2 + (start_rad * distance_m) ** 2 + drift[:2].max()
     variances = (level, level, 0.0, 0.0, 0.0, start_rad**2 + drift[5])
-    return PoseGuess(odometry.stamp_ns, start @ odometry.pose, np.diag(variances))
+    return PoseGuess(odometry.stamp_ns, start @ odometry.pose.normalised(), np.diag(variances))

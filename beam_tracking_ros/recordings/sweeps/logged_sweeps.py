@@ -149,8 +149,8 @@ class LoggedSweeps:
             self._sweepers[link].add(stamp_ns, powers)
 
     def _pose(self, stamp_ns: int, odometry: Odometry) -> None:
-        position, orientation = (part.tolist() for part in odometry.pose)
-        if math.hypot(*position) < 1e8 and 1e-6 < math.hypot(*orientation) < 1e6:
+        if odometry.pose.is_valid():
+            position, orientation = (part.tolist() for part in odometry.pose)
             self._poses[stamp_ns] = (*position, *orientation)
 
     def _fix(self, stamp_ns: int, fix: GnssFix) -> None:
