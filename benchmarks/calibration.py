@@ -1,4 +1,4 @@
-"""How far the DeepSense losses hang on the calibrated tracker's constants, and a sample's cost.
+"""How much the DeepSense losses depend on the calibrated tracker's constants, and a sample's cost.
 
 Each draw multiplies every constant below by its own factor between a half and two, and scores one
 fold of each scenario, in a split that the study does not use by default.
@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from beam_tracking_ros.beam.calibration import belief, cloud, lag, patterns, place_map
+from beam_tracking_ros.beam.calibration import belief, lag, particles, patterns, place_map
 from beam_tracking_ros.recordings.sweeps.deepsense import read_scenario, scenario_files
 from beam_tracking_ros.studies.study import on_all_cores
 from beam_tracking_ros.studies.system import deepsense
@@ -23,11 +23,12 @@ BUDGETS = (0, 1, 3)
 SPLIT = 11
 CONSTANTS = {
     place_map: "_STEP_M _STEP_RAD _GEOMETRY_STEPS _KERNEL_WIDTHS _RUN_WIDTHS",
-    lag: "_MEMORY_S _HALF_SURE_AFTER_S _LAG_SIGMA_S",
-    patterns: "_REACH _LOGGED_ERROR_DB _LOBE_ERROR_DB _LEAST_NOISE_DB",
-    cloud: "_WANDER _WANDER_PER_TURN _LEAP_SHARE _LEAP_SIZE _PULL _PULL_REACH _NEWCOMER_WEIGHT "
-    "_WIDE_SHARE _WIDE_SIZE _SHADOW_DB _STRANGE_SHADOW_DB _SHADOW_STEP_DB _UNIT_STEP_DB",
-    belief: "_JITTER_WIDTHS _FARTHEST_WIDTHS _CURIOSITY _WORST_SHARE _READINGS_LAST_S "
+    lag: "_MEMORY_S _HALF_CONFIDENCE_S _LAG_SIGMA_S",
+    patterns: "_REACH_WIDTHS _LOGGED_ERROR_DB _LOBE_ERROR_DB _MIN_NOISE_DB",
+    particles: "_WALK_WIDTHS _WALK_PER_TURN _JUMP_SHARE _JUMP_SCALE _PRIOR_EXPONENT "
+    "_PRIOR_BLUR_WIDTHS _REDRAWN_WEIGHT _WIDE_SHARE _WIDE_SCALE _SHADOW_DB _UNMAPPED_SHADOW_DB "
+    "_SHADOW_STEP_DB _UNIT_STEP_DB",
+    belief: "_JITTER_WIDTHS _MAX_SPREAD_WIDTHS _INFORMATION_WEIGHT _MIN_SHARE _RESIDUAL_DECAY_S "
     "_FADING_MARGIN",
 }
 

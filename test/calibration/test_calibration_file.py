@@ -11,7 +11,7 @@ from support.sweeps import logged, road
 
 from beam_tracking_ros.beam.calibration.belief import SweepBelief
 from beam_tracking_ros.beam.calibration.fit import fit_calibration
-from beam_tracking_ros.beam.calibration.place_map import PlaceMap, View
+from beam_tracking_ros.beam.calibration.place_map import MapQuery, PlaceMap
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.files import calibration_file
 from beam_tracking_ros.files.calibration_file import read_calibration, write_calibration
@@ -50,9 +50,9 @@ def built(path, header=None, **tables):
 
 def test_a_version_1_file_built_from_its_documented_layout_steers(tmp_path):
     calibration = read_calibration(built(tmp_path / "v1"))
-    view = View(0, np.array([-4.0, 20.0, 0.0]), np.array([0.2, 0.0]), np.zeros(2))
+    query = MapQuery(0, np.array([-4.0, 20.0, 0.0]), np.array([0.2, 0.0]), np.zeros(2))
     assert not calibration.on_vehicle
-    assert SweepBelief(PlaceMap(calibration.of("Süd")[0])).verdict(view).beams[0] == 12
+    assert SweepBelief(PlaceMap(calibration.of("Süd")[0])).rank(query).beams[0] == 12
 
 
 @pytest.mark.parametrize("name", ["site.cal", "plain", "with space.npz"])

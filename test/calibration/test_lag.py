@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from support.sweeps import LINE, logged, road
 
 from beam_tracking_ros.beam.calibration.fit import fit_calibration
-from beam_tracking_ros.beam.calibration.lag import Turn, logged_rates
+from beam_tracking_ros.beam.calibration.lag import AzimuthRate, logged_rates
 from beam_tracking_ros.beam.calibration.place_map import PlaceMap
 from beam_tracking_ros.beam.trackers.calibrated import CalibratedTracker
 from beam_tracking_ros.beam.trackers.tracker import LineOfSight
@@ -35,7 +35,7 @@ def test_a_steady_turn_is_measured_at_any_spacing_and_across_the_seam(rate, star
 
 
 def test_a_late_sightline_is_ignored_and_one_after_a_gap_says_nothing_of_the_rate():
-    turn = Turn().after(10.0, 0.0).after(10.5, 0.1)
+    turn = AzimuthRate().after(10.0, 0.0).after(10.5, 0.1)
     assert turn.after(10.5, 2.0) == turn.after(10.2, 2.0) == turn
     assert turn.after(20.0, 2.0).rate == turn.after(0.0, 2.0).rate == (0, 0)
 

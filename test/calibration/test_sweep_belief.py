@@ -8,7 +8,7 @@ from support.sweeps import LINE, logged, powers, road
 from beam_tracking_ros.beam.calibration import readings
 from beam_tracking_ros.beam.calibration.belief import SweepBelief
 from beam_tracking_ros.beam.calibration.fit import fit_calibration
-from beam_tracking_ros.beam.calibration.place_map import PlaceMap, View
+from beam_tracking_ros.beam.calibration.place_map import MapQuery, PlaceMap
 from beam_tracking_ros.core.angles import angles_of_rows
 
 TICK_NS = 100_000_000
@@ -23,19 +23,19 @@ def street():
     return mapped(logged(road(300)))
 
 
-def views(place_map, places, sigma_rad=0.0):
+def queries(place_map, places, sigma_rad=0.0):
     mount = Rotation.from_euler("xyz", place_map.array.mount_rad).as_matrix()
     sightlines, variances = angles_of_rows(places @ mount), np.full(2, sigma_rad**2)
-    return [View(k * TICK_NS, places[k], sightlines[k], variances) for k in range(len(places))]
+    return [MapQuery(k * TICK_NS, places[k], sightlines[k], variances) for k in range(len(places))]
 
 
 def losses_db(place_map, places, budget, arrivals=None, sigma_rad=0.0, unit=1.0):
     truth = unit * powers(places if arrivals is None else arrivals, np.random.default_rng(1))
     belief, chosen = SweepBelief(place_map), []
-    for view, power in zip(views(place_map, places, sigma_rad), truth, strict=True):
+    for query, power in zip(queries(place_map, places, sigma_rad), truth, strict=True):
         if budget:
-            belief.update(view, {beam: power[beam] for beam in belief.probes(view, budget)})
-        chosen.append(power[belief.verdict(view).beams[0]])
+            belief.update(query, {beam: power[beam] for beam in belief.probes(query, budget)})
+        chosen.append(power[belief.rank(query).beams[0]])
     return 10 * np.log10(truth.max(axis=1) / chosen)
 
 
@@ -78,37 +78,37 @@ def test_a_change_of_the_radios_gain_is_outlived(street):
 
 def test_a_vague_pose_is_given_more_probes_and_never_more_than_the_budget(street):
     def asked(sigma_rad, budget):
-        return SweepBelief(street).probes(views(street, road(3), sigma_rad)[1], budget)
+        return SweepBelief(street).probes(queries(street, road(3), sigma_rad)[1], budget)
 
     assert len(asked(0.0, 24)) < len(set(asked(0.3, 24))) <= 24
     assert len(asked(0.3, 2)) == 2
 
 
-def test_asking_for_a_verdict_changes_nothing(street):
+def test_asking_for_a_ranking_changes_nothing(street):
     quiet, asked = SweepBelief(street), SweepBelief(street)
-    for view in views(street, road(8, -2, 2)):
-        asked.verdict(view)
-        beams = quiet.probes(view, 3)
-        assert beams == asked.probes(view, 3)
+    for query in queries(street, road(8, -2, 2)):
+        asked.rank(query)
+        beams = quiet.probes(query, 3)
+        assert beams == asked.probes(query, 3)
         for belief in (quiet, asked):
-            belief.update(view, dict.fromkeys(beams, 1.0))
+            belief.update(query, dict.fromkeys(beams, 1.0))
 
 
 def test_a_blocked_path_does_not_move_the_belief(street):
     belief, place = SweepBelief(street), road(3)[1:2]
-    (view,), (power,) = views(street, place), powers(place, np.random.default_rng(0))
-    belief.update(view, dict(enumerate(power)))
+    (query,), (power,) = queries(street, place), powers(place, np.random.default_rng(0))
+    belief.update(query, dict(enumerate(power)))
     for tick in range(1, 15):
-        view = view._replace(stamp_ns=tick * TICK_NS)
-        heard = belief.update(view, dict.fromkeys(belief.probes(view, 3), 0.03), least_power=0.3)
-    assert heard.power < 0.1
-    assert belief.verdict(view).beams[0] == power.argmax()
+        query = query._replace(stamp_ns=tick * TICK_NS)
+        used = belief.update(query, dict.fromkeys(belief.probes(query, 3), 0.03), least_power=0.3)
+    assert used.power < 0.1
+    assert belief.rank(query).beams[0] == power.argmax()
 
 
 def test_a_search_that_found_the_path_elsewhere_is_believed(street):
-    belief, view = SweepBelief(street), views(street, road(3))[1]
-    belief.restart(view, np.array((0.5, 0.0)), 0.02)
-    assert belief.verdict(view).angles_rad[0] == pytest.approx(0.5, abs=0.02)
+    belief, query = SweepBelief(street), queries(street, road(3))[1]
+    belief.restart(query, np.array((0.5, 0.0)), 0.02)
+    assert belief.rank(query).angles_rad[0] == pytest.approx(0.5, abs=0.02)
 
 
 _POWERS = st.sampled_from((0.0, 5e-324, 1e-12, 1.0, 7.0, 1e149))
@@ -127,11 +127,13 @@ def test_wild_powers_places_and_stamps_leave_it_finite(street, steps):
     belief, stamp_ns = SweepBelief(street), 0
     for step_ns, x, azimuth, variance, read in steps:
         stamp_ns += step_ns
-        view = View(stamp_ns, np.array((x, 0, 0.0)), np.array((azimuth, 0)), np.full(2, variance))
-        belief.update(view, {**dict(zip(belief.probes(view, 3), read, strict=False)), 999: 1.0})
-        verdict = belief.verdict(view)
-        assert np.isfinite([*verdict.angles_rad, verdict.sigma_rad]).all()
-        assert verdict.beams[0] in LINE
+        query = MapQuery(
+            stamp_ns, np.array((x, 0, 0.0)), np.array((azimuth, 0)), np.full(2, variance)
+        )
+        belief.update(query, {**dict(zip(belief.probes(query, 3), read, strict=False)), 999: 1.0})
+        ranking = belief.rank(query)
+        assert np.isfinite([*ranking.angles_rad, ranking.sigma_rad]).all()
+        assert ranking.beams[0] in LINE
 
 
 def test_the_slope_of_a_reading_matches_finite_differences():

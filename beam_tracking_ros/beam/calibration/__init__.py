@@ -1,7 +1,7 @@
-"""What logged sweeps teach about an array and a place, and a belief over beams that uses it.
+"""Calibration of an array and a site from logged sweeps, and a beam filter that uses it.
 
-`fit` makes a `Calibration` from logs. `installation` gives steering its fitted panel mounts and
-its trackers, each of which holds a `belief` over a `place_map`.
+`fit` makes a `Calibration` from logs. `installation` gives steering the fitted panel mounts and a
+tracker for each link. A tracker holds a particle filter (`belief`), whose prior is a `place_map`.
 """
 
 from .model import ArrayCalibration, Calibration

@@ -16,27 +16,32 @@ from ...core.types import Array
 from ..antenna.codebook import Codebook
 from .model import MAX_BEAMS, MAX_SWEEPS, ArrayCalibration, Calibration, SweepLog
 from .sweeps import (
-    LEAST_ANGLE_RAD,
+    MIN_ANGLE_RAD,
+    REWEIGHTINGS,
     arrivals,
     means_by,
-    scatter_of,
+    robust_sigma,
+    robust_weights,
     split,
-    trust_in,
 )
 
+# With fewer, the robust fits cannot tell an outlier, and a sweep has no floor apart from its lobe.
 _MIN_SWEEPS = 10
 MIN_BEAMS = 4
 
+# Keeps a link's table of powers within 16 MiB.
 _MAX_READINGS = 2**22
+# Readings are limited to 60 dB below their sweep's peak, so that a zero has a value in dB.
 _DYNAMIC_RANGE = 1e-6
-_ROUNDS = 6
+# A beam points at the far end when it has half of the peak power.
 _STRONG_SHARE = 0.5
-# Beams that all but share an elevation say nothing of it, as those of a linear array do not.
+# Beams whose width in azimuth is under this share of that in elevation are fans, as a linear
+# array's are. They do not measure elevation.
 _FAN_ASPECT = 0.3
 
 
-class _Beams(NamedTuple):
-    """An account of the log: a mount, the beams in its frame, and what is left unexplained."""
+class _Fit(NamedTuple):
+    """One fit of a log: a mount, the beams in its frame, and the residual scatter."""
 
     mount: Rotation
     angles: Array
@@ -52,12 +57,12 @@ def fit_calibration(
 ) -> Calibration:
     """Calibrate each log's array. A panel on the vehicle is fitted to all its stations at once.
 
-    The beam angles are the codebook's if one turn of it explains the log, and else the log's own.
+    The beam angles are the codebook's if a rotation of it explains the log, and else the log's own.
     """
     groups: dict[tuple[str, int], list[SweepLog]] = {}
     for log in map(_usable, logs):
         groups.setdefault(("" if on_vehicle else log.station, log.panel), []).append(log)
-    faults = {key: fault for key, group in groups.items() if (fault := _too_little(group))}
+    faults = {key: fault for key, group in groups.items() if (fault := _shortage(group))}
     if len(faults) == len(groups):
         raise InputError(next(iter(faults.values()), "there are no sweeps to calibrate from"))
     for fault in faults.values():
@@ -69,7 +74,7 @@ def fit_calibration(
 
 def uses_codebook(array: ArrayCalibration, codebook: Codebook) -> bool:
     """Whether a calibration's beam angles are those of this codebook."""
-    return _holds(codebook, array.beams) and np.allclose(
+    return _has_beams(codebook, array.beams) and np.allclose(
         directions_at(*array.beam_angles_rad.T), codebook.directions[array.beams], atol=1e-6
     )
 
@@ -77,7 +82,7 @@ def uses_codebook(array: ArrayCalibration, codebook: Codebook) -> bool:
 def _usable(log: SweepLog) -> SweepLog:
     """The sweeps that have a place and half of their beams, thinned evenly to the size limit.
 
-    A beam that was not measured gets the lesser of its neighbours by index, or its sweep's least.
+    A beam that was not measured gets the lesser of its two neighbours, or its sweep's minimum.
     """
     is_read = np.isfinite(log.power) & (log.power >= 0)
     power = np.where(is_read, log.power, np.nan)
@@ -102,7 +107,7 @@ def _lesser_neighbours(power: Array) -> Array:
     return np.minimum(padded[:, :-2], padded[:, 2:])
 
 
-def _too_little(logs: Sequence[SweepLog]) -> str:
+def _shortage(logs: Sequence[SweepLog]) -> str:
     sweeps, beams = sum(len(log.power) for log in logs), len(logs[0].beams)
     if sweeps >= _MIN_SWEEPS and MIN_BEAMS <= beams <= MAX_BEAMS:
         return ""
@@ -118,11 +123,11 @@ def _fit_array(logs: Sequence[SweepLog], codebook: Codebook | None) -> list[Arra
     beams, sightlines = logs[0].beams, np.concatenate([log.sightlines for log in logs])
     shares = split(np.concatenate([log.power for log in logs])).shares
     fit = _from_log_alone(shares, sightlines)
-    if codebook is not None and _holds(codebook, beams):
-        turned = _from_codebook(shares, sightlines, codebook, beams)
+    if codebook is not None and _has_beams(codebook, beams):
+        rotated = _from_codebook(shares, sightlines, codebook, beams)
         # The log's own angles have far more freedom, so they must do clearly better.
-        if turned.scatter_rad < 1.2 * fit.scatter_rad + 0.1 * np.median(turned.widths[:, 0]):
-            fit = turned
+        if rotated.scatter_rad < 1.2 * fit.scatter_rad + 0.1 * np.median(rotated.widths[:, 0]):
+            fit = rotated
     return [
         ArrayCalibration(
             log.station,
@@ -142,31 +147,31 @@ def _fit_array(logs: Sequence[SweepLog], codebook: Codebook | None) -> list[Arra
     ]
 
 
-def _holds(codebook: Codebook, beams: NDArray[np.int64]) -> bool:
+def _has_beams(codebook: Codebook, beams: NDArray[np.int64]) -> bool:
     return all(beam in codebook for beam in beams.tolist())
 
 
 def _from_codebook(
     shares: Array, sightlines: Array, codebook: Codebook, beams: NDArray[np.int64]
-) -> _Beams:
+) -> _Fit:
     """Wahba's problem between the sweeps' arrivals and sightlines, reweighted for outliers."""
     angles = angles_of_rows(codebook.directions[beams])
-    widths = np.clip(codebook.widths[beams], LEAST_ANGLE_RAD, math.tau)
+    widths = np.clip(codebook.widths[beams], MIN_ANGLE_RAD, math.tau)
     arrived = arrivals(shares, angles, widths)
-    # A log along one line of sight leaves the turn about it free; this keeps the array upright.
+    # A log along one line of sight leaves the rotation about it free; this keeps the array upright.
     in_mount = np.vstack((sightlines, (0.0, 0.0, 1.0)))
     in_panel = np.vstack((directions_at(*arrived.T), (0.0, 0.0, 1.0)))
     is_fan = np.median(widths[:, 0]) < _FAN_ASPECT * np.median(widths[:, 1])
     weights = np.ones(len(shares))
-    for _ in range(_ROUNDS):
+    for _ in range(REWEIGHTINGS):
         upright = weights.sum() * (1e3 if is_fan else 1e-3)
         mount = Rotation.align_vectors(in_mount, in_panel, np.append(weights, upright))[0]
-        misses = _misses(arrived, angles_of_rows(sightlines @ mount.as_matrix()), widths)
-        weights = trust_in(misses, scatter_of(misses))
-    return _Beams(mount, angles, widths, scatter_of(misses))
+        errors = _angle_errors(arrived, angles_of_rows(sightlines @ mount.as_matrix()), widths)
+        weights = robust_weights(errors, robust_sigma(errors))
+    return _Fit(mount, angles, widths, robust_sigma(errors))
 
 
-def _from_log_alone(shares: Array, sightlines: Array) -> _Beams:
+def _from_log_alone(shares: Array, sightlines: Array) -> _Fit:
     """Each beam points at the sightlines of the sweeps in which it was strong.
 
     The mount is level, and its heading is the middle of the beams that were ever the best.
@@ -179,20 +184,20 @@ def _from_log_alone(shares: Array, sightlines: Array) -> _Beams:
     angles = angles_of_rows(directions @ mount.as_matrix())
     widths = np.tile(_typical_widths(shares, angles), (len(angles), 1))
     in_panel = angles_of_rows(sightlines @ mount.as_matrix())
-    scatter_rad = scatter_of(_misses(arrivals(shares, angles, widths), in_panel, widths))
-    return _Beams(mount, angles, widths, scatter_rad)
+    scatter_rad = robust_sigma(_angle_errors(arrivals(shares, angles, widths), in_panel, widths))
+    return _Fit(mount, angles, widths, scatter_rad)
 
 
 def _mean_sightlines(shares: Array, sightlines: Array) -> Array:
     """A robust mean, and not a median: that would jump between lanes with different GNSS errors."""
     rows, beams = np.nonzero(shares > _STRONG_SHARE)
     strengths = weights = shares[rows, beams] - _STRONG_SHARE
-    for _ in range(_ROUNDS):
+    for _ in range(REWEIGHTINGS):
         means = means_by(beams, sightlines[rows], weights, shares.shape[1])
         means /= np.maximum(np.linalg.norm(means, axis=1, keepdims=True), 1e-12)
-        scatter = scatter_of(np.linalg.norm(sightlines - means[shares.argmax(axis=1)], axis=1))
-        misses = np.linalg.norm(sightlines[rows] - means[beams], axis=1)
-        weights = strengths * trust_in(misses, scatter)
+        scatter = robust_sigma(np.linalg.norm(sightlines - means[shares.argmax(axis=1)], axis=1))
+        errors = np.linalg.norm(sightlines[rows] - means[beams], axis=1)
+        weights = strengths * robust_weights(errors, scatter)
     return means
 
 
@@ -202,15 +207,15 @@ def _typical_widths(shares: Array, angles: Array) -> tuple[float, float]:
     rows, beams = np.nonzero((shares > 0.4) & (shares < 0.8) & known)
     if len(rows) < _MIN_SWEEPS:
         width = np.linalg.norm(np.ptp(angles[known], axis=0)) / known.sum()
-        return max(float(width), LEAST_ANGLE_RAD), math.tau
+        return max(float(width), MIN_ANGLE_RAD), math.tau
     apart = np.abs(wrap(angles[beams] - angles[shares.argmax(axis=1)[rows]]))
     widths = 2 * np.linalg.norm(apart, axis=1) / np.sqrt(-np.log2(shares[rows, beams]))
-    width = min(max(float(np.median(widths)), LEAST_ANGLE_RAD), math.tau)
+    width = min(max(float(np.median(widths)), MIN_ANGLE_RAD), math.tau)
     across, up = apart.mean(axis=0)
     return width, math.tau if up <= _FAN_ASPECT * across else width
 
 
-def _misses(arrived: Array, sightlines: Array, widths: Array) -> Array:
+def _angle_errors(arrived: Array, sightlines: Array, widths: Array) -> Array:
     """Angles between the two, in which elevation counts only as far as the beams resolve it."""
     across, up = np.median(widths, axis=0)
     return np.linalg.norm(wrap(arrived - sightlines) * (1.0, min(across / up, 1.0)), axis=1)

@@ -1,4 +1,4 @@
-"""Puts a calibration to work in beam steering."""
+"""Applies a calibration to beam steering."""
 
 from dataclasses import replace
 
@@ -45,7 +45,9 @@ class Installation:
         for array in covered.values():
             _check_radio(array, radio, codebook)
         self._maps = {key: PlaceMap(array) for key, array in covered.items()}
-        self._exact = {key for key, array in covered.items() if uses_codebook(array, codebook)}
+        self._matches_codebook = {
+            key for key, array in covered.items() if uses_codebook(array, codebook)
+        }
         station = site.stations[next(iter(covered))[0]].map_from_station
         antenna = (
             Rotation.from_quat(station.orientation) if radio.at_station else Rotation.identity()
@@ -60,7 +62,7 @@ class Installation:
         return CalibratedTracker(
             self._maps[station, panel],
             self._site.stations[station].map_from_station.position,
-            self._codebook if (station, panel) in self._exact else None,
+            self._codebook if (station, panel) in self._matches_codebook else None,
         )
 
 
@@ -92,7 +94,7 @@ def _check_radio(array: ArrayCalibration, radio: RadioParams, codebook: Codebook
 def _as_fitted(
     stated: PanelParams, arrays: list[ArrayCalibration], mount_from_antenna: Rotation
 ) -> PanelParams:
-    """The antenna is rigid, so a panel that was not logged turns as the best logged one did."""
+    """The antenna is rigid, so a panel that was not logged is rotated like the most logged one."""
     roll, tilt, yaw = np.broadcast_arrays(stated.roll_deg, stated.tilt_deg, stated.yaw_deg)
     mounts = Rotation.from_euler("xyz", np.column_stack((roll, -tilt, yaw)), degrees=True)
     fitted = {

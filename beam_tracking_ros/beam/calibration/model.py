@@ -1,8 +1,8 @@
 """What a calibration is made from, and what it holds.
 
 The *mount frame* is the one in which the array stands still: `map` for an array at a station, and
-`base_link` for one on the vehicle. A *place* is the vehicle's position less the station's, in
-`map`'s axes, so a calibration outlives a change of origin.
+`base_link` for one on the vehicle. A *place* is the vehicle's position minus the station's, in
+`map`'s axes, so a calibration stays valid when the origin changes.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.types import Array
 
+# Limits of the file format, which keep a link's tables small enough to load in about a second.
 MAX_SWEEPS = 20_000
 MAX_BEAMS = 16_384
 

@@ -1,8 +1,8 @@
-"""The model of a reading, and which readings are worth asking for.
+"""The measurement model of a beam's power, and the choice of beams to probe.
 
-A beam reads `unit + 10 log10(floor + peak × share)` dB. The peak is the map's, moved by a slow
-shadow and a fast fade. Given a direction that is all but linear in the unit and the shadow, so each
-particle keeps a Kalman filter on the two.
+A beam reads `unit + 10 log10(floor + peak × share)` dB. The peak is the map's, changed by slow
+shadowing and fast fading. For a given direction the reading is nearly linear in the unit and the
+shadowing, so each particle has a Kalman filter for those two.
 """
 
 import math
@@ -17,12 +17,14 @@ from ...core.types import Array, kernel
 UNIT, SHADOW, UNIT_VARIANCE, COVARIANCE, SHADOW_VARIANCE = range(5)
 
 _DB = 10 / math.log(10)
+# Of the Student-t likelihood. Few degrees give heavy tails, so one bad reading does little harm.
 _DEGREES_OF_FREEDOM = 5.0
-_LARGEST_STEP_DB = 8.0
+# The linearised model does not hold for a larger change of the shadowing in one update.
+_MAX_STEP_DB = 8.0
 
 
-class Forecast(NamedTuple):
-    """A row a particle and a column a beam.
+class ExpectedReadings(NamedTuple):
+    """One row for each particle, and one column for each beam.
 
     `slopes` is the signal's part of the reading, and so its derivative by the peak in dB.
     """
@@ -36,7 +38,7 @@ class Forecast(NamedTuple):
 def forecast(
     shares: Array, errors_db: Array, levels: Array, peak_db: float, floor_db: float, noise_db: float
 ) -> tuple[Array, Array, Array]:
-    """The fields of a `Forecast`. A pattern errs in amplitude, so a weak beam errs more in dB."""
+    """The fields of `ExpectedReadings`. A weak beam has a larger pattern error in dB."""
     means, slopes, variances = np.empty_like(shares), np.empty_like(shares), np.empty_like(shares)
     for n in range(len(shares)):
         ratio = math.exp((peak_db - floor_db + levels[n, SHADOW]) / _DB)
@@ -51,7 +53,7 @@ def forecast(
 
 
 @kernel
-def absorb(
+def kalman_update(
     readings_db: Array, means: Array, slopes: Array, variances: Array, levels: Array, fade_db: float
 ) -> tuple[Array, Array, Array]:
     """Each particle's Student-t log likelihood, its new levels and its residuals under them."""
@@ -64,69 +66,74 @@ def absorb(
         covariance[0, 0], covariance[1, 1] = levels[n, UNIT_VARIANCE], levels[n, SHADOW_VARIANCE]
         covariance[0, 1] = covariance[1, 0] = levels[n, COVARIANCE]
         covariance[2, 2] = fade_db**2
-        distance, volume = 0.0, 1.0
+        distance, determinant = 0.0, 1.0
         for k in range(count):
             slope = slopes[n, k]
             for i in range(3):
                 shared[i] = covariance[i, 0] + slope * (covariance[i, 1] + covariance[i, 2])
             total = shared[0] + slope * (shared[1] + shared[2]) + variances[n, k]
-            left = readings_db[k] - means[n, k] - step[0] - slope * (step[1] + step[2])
-            distance, volume = distance + left**2 / total, volume * total
+            innovation = readings_db[k] - means[n, k] - step[0] - slope * (step[1] + step[2])
+            distance, determinant = distance + innovation**2 / total, determinant * total
             for i in range(3):
-                step[i] += shared[i] * left / total
+                step[i] += shared[i] * innovation / total
                 for j in range(3):
                     covariance[i, j] -= shared[i] * shared[j] / total
-        surprise = 1 + distance / _DEGREES_OF_FREEDOM
+        scale = 1 + distance / _DEGREES_OF_FREEDOM
         likelihoods[n] = (
-            -(math.log(volume) + (_DEGREES_OF_FREEDOM + count) * math.log(surprise)) / 2
+            -(math.log(determinant) + (_DEGREES_OF_FREEDOM + count) * math.log(scale)) / 2
         )
         for k in range(count):
             fitted = step[0] + slopes[n, k] * (step[1] + step[2])
             residuals[n, k] = readings_db[k] - means[n, k] - fitted
-        trust = min(1.0, 2 * (1 + count / _DEGREES_OF_FREEDOM) / surprise)
-        updated[n, UNIT] += trust * step[0]
-        updated[n, SHADOW] += min(max(step[1], -_LARGEST_STEP_DB), _LARGEST_STEP_DB)
+        robust_weight = min(1.0, 2 * (1 + count / _DEGREES_OF_FREEDOM) / scale)
+        updated[n, UNIT] += robust_weight * step[0]
+        updated[n, SHADOW] += min(max(step[1], -_MAX_STEP_DB), _MAX_STEP_DB)
         updated[n, UNIT_VARIANCE], updated[n, SHADOW_VARIANCE] = covariance[0, 0], covariance[1, 1]
         updated[n, COVARIANCE] = covariance[0, 1]
     return likelihoods, updated, residuals
 
 
-def most_telling(
-    expected: Forecast,
+def choose_probes(
+    expected: ExpectedReadings,
     weights: Array,
     angles: Array,
-    worth: Array,
+    values: Array,
     level_variance: float,
     count: int,
-    curiosity: float,
+    information_weight: float,
 ) -> NDArray[np.int64]:
-    """Choose columns greedily: each for its `worth`, and for how much it tells of the angles.
+    """Choose columns greedily: each for its `values`, and for its information about the angles.
 
-    A reading tells only what the unknown level and the readings already chosen cannot explain.
+    Information is conditional on the unknown level and on the readings already chosen.
     """
     joint = np.hstack((expected.means_db, angles))
     joint -= weights @ joint
     covariance = (joint.T * weights) @ joint
-    slopes, beams = weights @ expected.slopes, len(worth)
+    slopes, beams = weights @ expected.slopes, len(values)
     covariance[:beams, :beams] += level_variance * np.outer(slopes, slopes)
-    return _greedy(covariance, weights @ expected.variances, worth, min(count, beams), curiosity)
+    return _greedy(
+        covariance, weights @ expected.variances, values, min(count, beams), information_weight
+    )
 
 
 @kernel
 def _greedy(
-    covariance: Array, noise: Array, worth: Array, count: int, curiosity: float
+    covariance: Array, noise: Array, values: Array, count: int, information_weight: float
 ) -> NDArray[np.int64]:
-    beams, chosen = len(worth), np.empty(count, np.int64)
+    beams, chosen = len(values), np.empty(count, np.int64)
     is_taken = np.zeros(beams, np.bool_)
-    for place in range(count):
-        doubt = covariance[beams, beams] + covariance[beams + 1, beams + 1] + 1e-12
-        best, most = 0, -math.inf
+    for rank in range(count):
+        angle_variance = covariance[beams, beams] + covariance[beams + 1, beams + 1] + 1e-12
+        best, best_value = 0, -math.inf
         for k in range(beams):
-            told = covariance[beams, k] ** 2 + covariance[beams + 1, k] ** 2
-            value = worth[k] + curiosity * told / (covariance[k, k] + noise[k]) / doubt
-            if value > most and not is_taken[k]:
-                best, most = k, value
-        chosen[place], is_taken[best] = best, True
+            cross = covariance[beams, k] ** 2 + covariance[beams + 1, k] ** 2
+            value = (
+                values[k]
+                + information_weight * cross / (covariance[k, k] + noise[k]) / angle_variance
+            )
+            if value > best_value and not is_taken[k]:
+                best, best_value = k, value
+        chosen[rank], is_taken[best] = best, True
         shared, total = covariance[best].copy(), covariance[best, best] + noise[best]
         for i in range(len(shared)):
             for j in range(len(shared)):

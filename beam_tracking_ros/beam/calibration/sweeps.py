@@ -1,4 +1,4 @@
-"""What one sweep says by itself: its noise floor, its strength and where its power came from."""
+"""The parts of one sweep: its noise floor, its peak and its direction of arrival."""
 
 import math
 from typing import NamedTuple
@@ -8,15 +8,21 @@ import numpy as np
 from ...core.rotations import wrap
 from ...core.types import Array
 
+# A Gaussian's sigma over its median absolute deviation.
 SIGMAS_PER_MEDIAN = 1.4826
-LEAST_ANGLE_RAD = math.radians(0.1)
+# A lower limit on widths and scatters, far below any real beam's, which prevents division by zero.
+MIN_ANGLE_RAD = math.radians(0.1)
+# Iteratively reweighted fits converge within this many iterations.
+REWEIGHTINGS = 6
 
+# Most beams of a sweep point at no path, so a low quantile is the noise floor.
 _FLOOR_QUANTILE = 0.1
-_IN_LOBE_SHARE = 0.4
-_IN_LOBE_WIDTHS = 1.2
+# The main lobe is the beams with this share of the peak (-4 dB), within this many beamwidths of the
+# best one. Both limits exclude side lobes and other paths.
+_IN_LOBE_SHARE, _IN_LOBE_WIDTHS = 0.4, 1.2
 
 
-class Parts(NamedTuple):
+class SweepParts(NamedTuple):
     """Sweeps as `floor + peak × shares`, so that the best beam's share is 1."""
 
     floor: Array
@@ -24,12 +30,12 @@ class Parts(NamedTuple):
     shares: Array
 
 
-def split(power: Array) -> Parts:
-    """Part rows of positive, linear power. Most beams look at nothing, and give the floor."""
+def split(power: Array) -> SweepParts:
+    """Split sweeps, given as rows of positive, linear power."""
     floor = np.quantile(power, _FLOOR_QUANTILE, axis=1)
     signal = np.maximum(power - floor[:, None], 0.0)
     peak = np.maximum(signal.max(axis=1), 1e-6 * floor)
-    return Parts(floor, peak, signal / peak[:, None])
+    return SweepParts(floor, peak, signal / peak[:, None])
 
 
 def arrivals(shares: Array, beam_angles: Array, beam_widths: Array) -> Array:
@@ -51,11 +57,11 @@ def means_by(groups: np.ndarray, values: Array, weights: Array, count: int) -> A
     return sums / np.where(totals > 0, totals, np.nan)[:, None]
 
 
-def scatter_of(misses: Array) -> float:
+def robust_sigma(errors: Array) -> float:
     """A robust standard deviation, from the sizes of errors in angle."""
-    return max(SIGMAS_PER_MEDIAN * float(np.median(misses)), LEAST_ANGLE_RAD)
+    return max(SIGMAS_PER_MEDIAN * float(np.median(errors)), MIN_ANGLE_RAD)
 
 
-def trust_in(misses: Array, scatter: float) -> Array:
+def robust_weights(errors: Array, scatter: float) -> Array:
     """Geman-McClure weights, which leave out reflections and bad fixes."""
-    return (1 + (misses / (3 * scatter)) ** 2) ** -2
+    return (1 + (errors / (3 * scatter)) ** 2) ** -2

@@ -103,7 +103,7 @@ def tracked(scenario: Scenario, budget: int, seed: int = 0, folds: int = _FOLDS)
             if answered := [pilot for pilot in pilots if np.isfinite(pilot.power)]:
                 tracker.take_pilots(sight, answered)
             rows.append(row)
-            named.append(tracker.verdict(sight).beams[:3])
+            named.append(tracker.rank(sight).beams[:3])
     return score(scenario.power[rows], np.array(named), probes / len(rows))
 
 
