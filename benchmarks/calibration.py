@@ -17,7 +17,7 @@ import numpy as np
 from beam_tracking_ros.beam.calibration import belief, lag, particles, patterns, place_map
 from beam_tracking_ros.recordings.sweeps.deepsense import read_scenario, scenario_files
 from beam_tracking_ros.studies.study import on_all_cores
-from beam_tracking_ros.studies.system import deepsense
+from beam_tracking_ros.studies.system.deepsense.tracking import tracked
 
 BUDGETS = (0, 1, 3)
 SPLIT = 11
@@ -45,7 +45,7 @@ def losses_and_cost(job: tuple[Path, int]) -> list[float]:
                 changes.enter_context(patch.object(module, name, changed))
         for budget in BUDGETS:
             start = time.thread_time()
-            scores = [deepsense.tracked(each, budget, SPLIT, folds=1) for each in scenarios]
+            scores = [tracked(each, budget, SPLIT, fold_count=1) for each in scenarios]
             losses.append(float(np.mean([score.loss_db for score in scores])))
     samples = sum(len(each.power) for each in scenarios) / 5
     return [*losses, 1e3 * (time.thread_time() - start) / samples]

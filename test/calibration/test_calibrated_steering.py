@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 from support.closed_loop import SITE, drive_past
-from support.sweeps import LINE, logged
+from support.sweeps import LINE, logged, road
 
 from beam_tracking_ros.beam.calibration.fit import fit_calibration
+from beam_tracking_ros.beam.calibration.place_map import PlaceMap
+from beam_tracking_ros.beam.trackers.calibrated import CalibratedTracker
+from beam_tracking_ros.beam.trackers.tracker import LineOfSight
 from beam_tracking_ros.core.errors import InputError
+from beam_tracking_ros.core.radio import Pilot
 from beam_tracking_ros.files.calibration_file import write_calibration
 from beam_tracking_ros.stages.beam_steering import BeamSteeringParams, BeamSteeringStage
 
@@ -41,6 +45,28 @@ def test_the_calibrated_tracker_follows_a_drifting_pose_on_a_few_probes(calibrat
     assert outcome.loss_db[20:].mean() < 0.3
     assert outcome.probes_a_slot < 8
     assert outcome.bearings and not outcome.health.problems
+
+
+def tracker_and_sight(azimuth):
+    """The log spans 42° to each side of the boresight."""
+    (array,) = fit_calibration([logged(road())], False, LINE).arrays
+    place = 20 * np.array((-np.sin(azimuth), np.cos(azimuth), 0.0))
+    sight = LineOfSight(0, azimuth, 0.0, np.zeros((2, 2)), 20.0, 0, place)
+    return CalibratedTracker(PlaceMap(array), np.zeros(3), LINE), sight
+
+
+@pytest.mark.parametrize(("far_power", "is_passed_on"), [(0.1, False), (1.5, False), (5.0, True)])
+def test_steering_gets_the_raw_pilots_only_if_they_show_another_path(far_power, is_passed_on):
+    tracker, sight = tracker_and_sight(0.0)
+    tracker.take_pilots(sight, [Pilot(tracker.aim(sight).beam_index, 1.0), Pilot(2, far_power)])
+    assert tracker.uses_codebook is is_passed_on
+
+
+@pytest.mark.parametrize(("azimuth", "is_covered"), [(0.5, True), (2.5, False)])
+def test_a_direct_path_that_no_beam_covers_is_reported_with_no_power(azimuth, is_covered):
+    tracker, sight = tracker_and_sight(azimuth)
+    pilots = [Pilot(beam, 1.0) for beam in tracker.probes(sight, 1)]
+    assert (tracker.take_pilots(sight, pilots).power > 0) is is_covered
 
 
 @pytest.mark.parametrize(

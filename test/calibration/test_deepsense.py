@@ -9,6 +9,7 @@ from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.recordings.sweeps.deepsense import read_scenario, scenario_files
 from beam_tracking_ros.studies.study import StudyOptions
 from beam_tracking_ros.studies.system import deepsense as study
+from beam_tracking_ros.studies.system.deepsense import baselines, scoring, tracking
 
 
 def read(folder, number=9):
@@ -81,7 +82,7 @@ def test_a_table_without_its_samples_names_the_first_that_is_missing(table):
 
 def test_the_loss_is_the_mean_ratio_above_half_the_weakest_beam():
     power = np.array([[2.0, 9.0, 5.0, 3.0], [2.0, 4.0, 3.0, 8.0]])
-    score = study.score(power, np.array([[2, 1, 0], [3, 0, 1]]), 0)
+    score = scoring.score(power, np.array([[2, 1, 0], [3, 0, 1]]), 0)
     assert score[:3] == pytest.approx((10 * np.log10((8 / 4 + 1) / 2), 0.5, 1.0))
 
 
@@ -97,9 +98,26 @@ def test_the_tracker_is_shown_only_the_beams_that_it_asked_for(tmp_path, monkeyp
             shown.append([pilot.beam_index for pilot in pilots] == self.asked and len(pilots))
             return super().take_pilots(sight, pilots)
 
-    monkeypatch.setattr(study, "CalibratedTracker", Watched)
-    study.tracked(read(write_scenario(tmp_path, 9)), budget=2)
+    monkeypatch.setattr(tracking, "CalibratedTracker", Watched)
+    tracking.tracked(read(write_scenario(tmp_path, 9)), budget=2)
     assert shown == [2] * 200
+
+
+def test_no_causal_method_uses_the_sample_that_scores_it(tmp_path, monkeypatch):
+    def choices(scenario):
+        chosen = []
+        for module in (baselines, tracking):
+            monkeypatch.setattr(module, "causal_score", lambda _, beams, __: chosen.append(beams))
+        baselines.causal(scenario)
+        tracking.steered(scenario, 3)
+        return np.array(chosen)
+
+    scenario = read(write_scenario(tmp_path, 9, passes=2))
+    changed = scenario._replace(power=scenario.power.copy())
+    changed.power[20] = np.roll(changed.power[20], 3)
+    before, after = choices(scenario), choices(changed)
+    np.testing.assert_array_equal(before[:, 1:21], after[:, 1:21])
+    assert (before[-1, 21:40] != after[-1, 21:40]).any()
 
 
 def test_the_study_scores_whichever_scenarios_it_finds(tmp_path, monkeypatch):
@@ -110,20 +128,33 @@ def test_the_study_scores_whichever_scenarios_it_finds(tmp_path, monkeypatch):
     result = study.run(StudyOptions(tmp_path))
     losses = [result.figures[f"loss_db_{n}"] for n in ("3_probes", "1_probe", "0_probes")]
     assert losses == sorted(losses)
+    assert result.figures["causal_loss_db_1_probe"] < result.figures["causal_loss_db_0_probes"]
     assert np.isfinite(list(result.figures.values())).all()
     assert "Scenario 32 is left out" in result.notes[0]
 
 
 def test_on_real_beams_the_tracker_beats_the_neighbours_and_each_probe_helps(data):
     scenario = read(data / "beam/deepsense", 6)
-    none, one, three = (study.tracked(scenario, budget).loss_db for budget in (0, 1, 3))
-    others = study.baselines(scenario)
+    none, one, three = (tracking.tracked(scenario, budget).loss_db for budget in (0, 1, 3))
+    others = baselines.ranked(scenario)
     assert three < one < none < others["neighbours"].loss_db
     assert three < 0.08 and three < others["neighbours_top_3"].loss_db
+
+
+def test_on_real_beams_steering_loses_less_than_the_previous_full_sweep(data):
+    """This street has reflections and GNSS errors that steering could take for new paths."""
+    scenario = read(data / "beam/deepsense", 3)
+    rows = scenario.passes < 12
+    scenario = scenario._replace(
+        places_m=scenario.places_m[rows], power=scenario.power[rows], passes=scenario.passes[rows]
+    )
+    sweep = baselines.causal(scenario)["previous_best"]
+    assert tracking.steered(scenario, 24).loss_db < 0.5 * sweep.loss_db
 
 
 def test_the_lag_of_real_positions_is_worth_half_a_decibel_at_zero_probes(data):
     scenario = read(data / "beam/deepsense", 3)
     assert (
-        study.tracked(scenario, 0).loss_db < study.baselines(scenario)["neighbours"].loss_db - 0.5
+        tracking.tracked(scenario, 0).loss_db
+        < baselines.ranked(scenario)["neighbours"].loss_db - 0.5
     )
