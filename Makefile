@@ -3,13 +3,13 @@ VENV ?= .venv
 
 .PHONY: setup demo test lint
 
-KERNELS := $(shell grep -rlE 'numba|kernel' beam_tracking_ros --include='*.py')
+SOURCES := $(shell find beam_tracking_ros -name '*.py')
 
 setup: $(VENV)/.compiled
 
-# numba's cache misses a change in a kernel that another file calls.
-$(VENV)/.compiled: $(VENV)/.ready $(KERNELS)
-	find beam_tracking_ros -name '*.nb[ic]' -delete
+$(VENV)/.compiled: $(VENV)/.ready $(SOURCES)
+	"$(VENV)/bin/python" -m compileall -q beam_tracking_ros
+	"$(VENV)/bin/python" tools/stale_kernels.py
 	"$(VENV)/bin/beam-tracking" compile
 	touch "$@"
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from beam_tracking_ros.nodes.children import keep_dds_local
+from tools.stale_kernels import delete_stale_kernels
 
 # DDS stays on this host, and each test process has a domain of its own.
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 101)
@@ -13,6 +14,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # Once, and not in each of xdist's workers.
+        delete_stale_kernels()
 
 
 @pytest.fixture(scope="session")
