@@ -21,8 +21,17 @@ def transform(covariance: Array, jacobian: Array) -> None:
     for i in range(rows):
         for j in range(rows, size):
             covariance[i, j] = covariance[j, i] = moved[i, j]
-        for j in range(i + 1):
-            covariance[i, j] = covariance[j, i] = dot(moved[i], jacobian[j])
+    for j in range(rows):
+        row = covariance[j]
+        for i in range(j, rows):
+            row[i] = 0.0
+        for k in range(size):
+            factor = jacobian[j, k]
+            if factor != 0.0:
+                for i in range(j, rows):
+                    row[i] += moved[i, k] * factor
+        for i in range(j, rows):
+            covariance[i, j] = row[i]
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.display import Marker, Markers, Shape
 from ..core.records import Odometry
+from ..core.types import Array
 
 MAX_POINTS = 600
 
@@ -17,7 +18,7 @@ class Trail:
 
     def __init__(self, name: str, rgba: tuple[float, float, float, float], width_m: float) -> None:
         self._name, self._rgba, self._width_m = name, rgba, width_m
-        self._points: list[list[float]] = []
+        self._points = np.empty((0, 3))
         self._latest: Odometry | None = None
 
     @staticmethod
@@ -32,16 +33,16 @@ class Trail:
         if not math.isfinite(sum(point)):
             return
         if self._latest is not None and state.stamp_ns < self._latest.stamp_ns:
-            self._points.clear()
+            self._points = self._points[:0]
         self._latest = state
-        if not self._points or math.dist(point, self._points[-1]) >= _SPACING_M:
-            self._points.append(point)
+        if not len(self._points) or math.dist(point, self._points[-1].tolist()) >= _SPACING_M:
+            self._points = np.concatenate((self._points, [point]))
         if len(self._points) >= MAX_POINTS:
             self._points = _simplified(self._points)
 
     def marker(self) -> Marker:
         assert self._latest is not None
-        points = np.array([*self._points, self._latest.pose.position])
+        points = np.concatenate((self._points, [self._latest.pose.position]))
         frame = self._latest.frame_id
         return Marker(self._name, frame, Shape.LINE_STRIP, points, self._rgba, self._width_m)
 
@@ -49,10 +50,9 @@ class Trail:
         return Markers(self._latest.stamp_ns, (self.marker(),)) if self._latest else Markers(0, ())
 
 
-def _simplified(points: list[list[float]]) -> list[list[float]]:
+def _simplified(line: Array) -> Array:
     """Of every other point, drop the half whose loss changes the line's shape least."""
-    line = np.array(points)
     inner = np.arange(1, len(line) - 1, 2)
     before, after = line[inner - 1] - line[inner], line[inner + 1] - line[inner]
     areas = np.linalg.norm(np.cross(before, after), axis=1)
-    return np.delete(line, inner[np.argsort(areas)[: len(inner) // 2]], axis=0).tolist()
+    return np.delete(line, inner[np.argsort(areas)[: len(inner) // 2]], axis=0)
