@@ -3,7 +3,7 @@ import pytest
 from support import radar_scenes as scenes
 from support.bags import T0, changed, imu_entries, mag_entries, wheel_entries
 from support.drives import drive
-from support.slips import SLIPS
+from support.sensor_faults import FAULTS
 
 from beam_tracking_ros.core import rotations, topics
 from beam_tracking_ros.core.pose import Pose
@@ -108,7 +108,7 @@ def test_the_layout_of_a_scan_is_detected(play, change):
 
 
 def test_a_spoilt_input_is_named_within_ten_seconds_of_driving(play):
-    turned = SLIPS["IMU turned"][0](drive(seed=1, duration_s=8.0))
+    turned = FAULTS["IMU turned"][0](drive(seed=1, duration_s=8.0))
     result = play([entry for stream in turned.streams.values() for entry in stream])
     assert "the IMU is turned by 90° from its stated mounting" in result.said
     assert "imu.rotation_rpy_deg" in result.statuses["position_ekf"].summary

@@ -82,13 +82,13 @@ def test_what_is_older_than_the_history_is_counted_and_skipped():
     assert result.errors == pytest.approx(run(radar()).errors)
 
 
-def test_blocked_paths_are_refused():
+def test_blocked_paths_are_rejected():
     result = run(radar(), paths(blocked_share=0.25, rate_hz=2.0))
     assert result.counts["paths outliers"] > 30
     assert result.error_m.max() < 2
 
 
-def test_gnss_that_jumps_is_refused_while_the_radio_bears_the_pose_out():
+def test_gnss_that_jumps_is_rejected_while_the_radio_agrees_with_the_pose():
     jumped = changed(gnss(), lambda fix: fix._replace(latitude=fix.latitude + 3e-4), 30, 45)
     result = run(radar(), paths(), jumped)
     assert result.error_m.max() < 1.5
@@ -135,6 +135,7 @@ def test_when_all_inputs_stop_nothing_is_published_and_the_reported_sigma_grows(
     stage = run(*everything().values()).stage
     tight_m = stage.health.values["position sigma (m)"]
     assert stage.tick(stamp_at(25.0)) == []
+    stage.update_health()
     assert tight_m < 1 and stage.health.values["position sigma (m)"] > 30
 
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.drives import drive, run
-from support.slips import SLIPS
+from support.sensor_faults import FAULTS
 
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.site.site import Station
 
 
-@pytest.mark.parametrize("name", [name for name in SLIPS if name != "GNSS mirrored"])
-def test_a_slip_is_named_and_the_pose_is_right(name):
-    spoil, words = SLIPS[name]
+@pytest.mark.parametrize("name", [name for name in FAULTS if name != "GNSS mirrored"])
+def test_a_fault_is_named_and_the_pose_is_right(name):
+    spoil, words = FAULTS[name]
     result = run(spoil(drive(seed=1, duration_s=30.0)))
     assert words in result.said if words else result.first_seen_s
     assert result.during(20).error_deg.max() < 5
@@ -23,14 +23,14 @@ def test_a_slip_is_named_and_the_pose_is_right(name):
 
 @pytest.mark.parametrize("name", ["left-handed IMU", "IMU in a camera's axes", "odometry in km/h"])
 def test_the_suggested_parameters_make_the_next_run_right_from_the_start(name):
-    spoilt = SLIPS[name][0](drive(seed=1, duration_s=30.0))
+    spoilt = FAULTS[name][0](drive(seed=1, duration_s=30.0))
     again = run(spoilt, **run(spoilt).suggested)
     assert again.first_seen_s == {}
     assert again.error_deg.max() < 3 and again.error_m.max() < 3.5
 
 
 def test_mirrored_fixes_are_set_aside_and_never_believed_outright():
-    result = run(SLIPS["GNSS mirrored"][0](drive(seed=100, duration_s=30.0)))
+    result = run(FAULTS["GNSS mirrored"][0](drive(seed=100, duration_s=30.0)))
     assert "GNSS is mirrored" in result.said
     assert result.suggested["gnss.use"] is False
     assert result.during(20).error_deg.max() < 3
@@ -40,13 +40,13 @@ def test_mirrored_fixes_are_set_aside_and_never_believed_outright():
 
 
 def test_mirrored_fixes_with_no_start_leave_the_position_unknown():
-    result = run(SLIPS["GNSS mirrored"][0](drive(seed=1, duration_s=30.0).without_start()))
+    result = run(FAULTS["GNSS mirrored"][0](drive(seed=1, duration_s=30.0).without_start()))
     assert "mirrored" in result.said
     assert result.covariances[-1, 0, 0] > 100**2
 
 
 def test_wheels_that_stick_are_taken_back_when_they_recover():
-    result = run(SLIPS["odometry frozen"][0](drive(seed=100)))
+    result = run(FAULTS["odometry frozen"][0](drive(seed=100)))
     assert 12 < result.first_seen_s["wheels failure"] < 17
     assert "wheels failure" not in result.stage.health.problems
     assert result.stage.health.values["motion model"].count("odometry")
@@ -84,7 +84,7 @@ def test_a_healthy_drive_over_hills_raises_no_alarm(seed):
 
 
 def test_the_accelerometer_alone_shows_odometry_in_another_unit():
-    spoilt = SLIPS["odometry in km/h"][0](drive(seed=1, duration_s=20.0)).only("imu", "wheels")
+    spoilt = FAULTS["odometry in km/h"][0](drive(seed=1, duration_s=20.0)).only("imu", "wheels")
     result = run(spoilt)
     assert "km/h" in result.said
     assert result.during(10).tilt_deg.max() < 2 and result.error_m[-1] < 10

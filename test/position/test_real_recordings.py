@@ -28,6 +28,7 @@ def test_the_auvs_gnss_has_no_fix_and_does_not_move_it(data):
     pipeline = Pipeline(make_plan(recording).stages())
     outputs = [output for entry in recording.read() for output in pipeline.feed(entry)]
     estimates = [record for topic, record in outputs if topic == topics.FILTERED]
+    pipeline.stages[-1].update_health()
     health = pipeline.stages[-1].health
     refused = health.counts["GNSS without a fix"] + health.counts["GNSS unusable"]
     assert refused == recording.counts[topics.GNSS] > 0
@@ -94,6 +95,8 @@ def track(path, **topic_names):
         fixes += [entry.record] * (entry.topic == topics.GNSS)
         estimates += [record for topic, record in pipeline.feed(entry) if topic == topics.FILTERED]
         problems |= pipeline.stages[-1].health.problems
+    pipeline.stages[-1].update_health()
+    problems |= pipeline.stages[-1].health.problems
     east, north, _ = pymap3d.geodetic2enu(*np.transpose([f[1:4] for f in fixes]), *fixes[0][1:4])
     return Track(
         np.array([estimate.stamp_ns for estimate in estimates]) / NS_PER_S,

@@ -129,5 +129,5 @@ def test_warming_up_leaves_no_state_and_covers_read_only_images():
     scan = scenes.scan(TOWN, WEAVE, 0)
     scan.pixels.flags.writeable = False
     odometry_of(stage, [scan, scenes.scan(TOWN, WEAVE, 1)])
-    assert len(returns._k_strongest.signatures) == 1
+    assert len(returns._k_strongest.func.signatures) == 1
     assert set(stage.latest.timings_ms) == {"filter", "surfaces", "registration"}

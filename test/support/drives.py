@@ -154,6 +154,7 @@ def run(drive, **values):
             is_due = not estimates or record.stamp_ns - estimates[-1].stamp_ns >= 2e8
             if topic == topics.FILTERED and is_due:
                 estimates.append(record)
+                stage.update_health()
                 for key in stage.health.problems:
                     first_seen_s.setdefault(key, seconds(record.stamp_ns))
     times_s = np.array([seconds(estimate.stamp_ns) for estimate in estimates])

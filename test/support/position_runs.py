@@ -148,6 +148,7 @@ def run(*streams, site=SITE, motion=DRIVE, **values):
     pipeline = Pipeline([stage])
     merged = sorted((entry for stream in streams for entry in stream), key=lambda e: e.arrival_ns)
     outputs = [output for entry in merged for output in pipeline.feed(entry)]
+    stage.update_health()
     estimates = [record for topic, record in outputs if topic == topics.FILTERED]
     edges = [edge for topic, record in outputs if topic == topics.TF for edge in record.transforms]
     times_s = np.array([seconds(estimate.stamp_ns) for estimate in estimates])

@@ -46,7 +46,7 @@ def _mirrored_fix(fix):
     return fix._replace(latitude=2 * ORIGIN.latitude - fix.latitude)
 
 
-SLIPS = {
+FAULTS = {
     "orientation never set": (
         lambda d: d.only(*NO_COMPASS).with_orientation(lambda true: Rotation.identity()),
         "orientation is stuck",
