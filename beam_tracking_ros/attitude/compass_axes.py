@@ -1,7 +1,7 @@
 """Whether the magnetometer turns with the gyroscope.
 
-A right one reads Rᵀ field + iron, where R is the gyroscope's rotation. That is linear in the field
-and the iron, so running sums give its least-squares fit, and that of each exchange of the axes.
+A correct one reads Rᵀ field + iron, where R is the gyroscope's rotation. That is linear in the
+field and the iron, so running sums give its least-squares fit, and that of each exchange of axes.
 The check uses nothing that the filter has learnt from the magnetometer.
 """
 
@@ -18,17 +18,17 @@ from .state import TurnMoments
 
 _ONE, _READING, _ROTATION = 0, 1, 4  # Where each starts among the terms.
 
-# Readings are weighed and forgotten by the angle turned, since a straight says nothing.
-_MEMORY_RAD = 2.0  # A corner and a bit.
+# Readings are weighted and forgotten by the angle turned, since driving straight shows nothing.
+_MEMORY_RAD = 2.0  # A little more than one street corner.
 _MAX_RATE = 0.3  # rad/s: a car's in a corner. Quicker turns count as this, so that a fit spans 7 s.
 _MIN_RATE = 0.03  # rad/s: a slower turn may be the gyroscope's bias.
 _MIN_SPREAD = 0.04  # The variance of the IMU's axes over a turn of 50°.
 _FROZEN_RAD = 0.5  # Many times what a reading's resolution, or a rate of 1 Hz, can hide.
 
 # Errors are shares of the field.
-_NOISE = 0.02  # What noise and the local field leave of the best fit.
-_GOOD_FIT, _FAIR_FIT = 0.05, 0.1  # What soft iron leaves, and what a disturbance does.
-_CLEARLY_WORSE, _NO_WORSE = 3.0, 1.5  # Ratios of mean squares.
+_NOISE = 0.02  # The error that noise and the local field leave in the best fit.
+_GOOD_FIT, _FAIR_FIT = 0.05, 0.1  # The errors left by soft iron, and by a disturbance.
+_CLEARLY_WORSE, _NO_WORSE = 3.0, 1.5  # Ratios of mean squares; the gap gives hysteresis.
 # Over one corner, mirrored axes look like iron of twice the horizontal field. So iron counts as
 # error, with the weight that a fit to 2 % has against a prior of 30 %.
 _IRON_WEIGHT = (_NOISE / 0.3) ** 2
@@ -72,7 +72,7 @@ def add_turn(
             turns.sums[i, j] = kept * turns.sums[i, j] + turn_rad * terms[i] * terms[j]
 
 
-def judge_axes(turns: TurnMoments, so_far: Axes) -> Axes:
+def classify_axes(turns: TurnMoments, so_far: Axes) -> Axes:
     """What the recent turns show, or `UNKNOWN` if they show nothing new."""
     if turns.unchanged_rad > _FROZEN_RAD:
         return Axes.FROZEN

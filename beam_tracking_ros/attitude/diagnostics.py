@@ -1,4 +1,4 @@
-"""Puts what the kernels have counted and learnt into words, and into suggested parameters."""
+"""Turns the kernels' counts and estimates into diagnostics and suggested parameters."""
 
 import math
 
@@ -14,9 +14,9 @@ from .state import (
     MAG_DELAY,
     ODOMETRY,
     PRIOR,
+    AttitudeState,
     Counts,
     Settings,
-    State,
 )
 
 _ORDINARY = {
@@ -71,10 +71,10 @@ _PROBLEMS = {
     "tilt_lost": (
         "tilt lost",
         "the tilt was more than 45° from gravity, as after the gyroscope saturates or when its "
-        "unit or axes are wrong; levelled again",
+        "unit or axes are wrong; it is initialised again from the accelerometer",
     ),
 }
-_REFUSALS = {
+_REJECTIONS = {
     Axes.EXCHANGED: (
         "magnetometer axes",
         "the magnetometer does not turn with the gyroscope, and would if its axes were swapped or "
@@ -91,10 +91,10 @@ _UNCALIBRATED = (
     "the start, run `beam-tracking calibrate-magnetometer`"
 )
 
-_SURELY_IRON = 0.01  # The chance of being calibrated below which it is said not to be.
+_UNCALIBRATED_BELOW = 0.01  # Below this probability of being calibrated, the node warns.
 _WORTH_CALIBRATING = 0.05  # As a share of the field: up to 7° of heading at mid-latitudes.
 _WORTH_SETTING_S = 0.005  # A shorter delay costs under 0.3° at a radian a second.
-_CLEAR_SIGMAS = 3.0
+_CLEAR_SIGMAS = 3.0  # A delay is suggested only if chance does not explain it.
 
 
 def report_counts(counts: Counts, health: Health) -> None:
@@ -109,14 +109,14 @@ def report_counts(counts: Counts, health: Health) -> None:
 
 
 def _note_residual(source: str, mean_square: float | None, health: Health) -> None:
-    """A source that is not in use has none."""
+    """A source that is not in use has no residual."""
     if mean_square is None:
         health.values.pop(source + RESIDUAL, None)
     else:
         health.note_residual(source, math.sqrt(mean_square))
 
 
-def report_motion(state: State, has_fixes: bool, health: Health) -> None:
+def report_motion(state: AttitudeState, has_fixes: bool, health: Health) -> None:
     aiding, bias = state.aiding, state.kalman.estimate[GYRO_BIAS : GYRO_BIAS + 3]
     source = aiding.source
     health.values["at rest"] = bool(state.rest.is_at_rest)
@@ -126,8 +126,8 @@ def report_motion(state: State, has_fixes: bool, health: Health) -> None:
     _note_residual("velocity", aiding.normalised_misfit if source != PRIOR else None, health)
 
 
-def report_compass(state: State, settings: Settings, axes: Axes, health: Health) -> None:
-    """Hard iron is named only once the axes have proved right, since wrong ones look like it."""
+def report_compass(state: AttitudeState, settings: Settings, axes: Axes, health: Health) -> None:
+    """Hard iron is reported only once the axes are verified, since wrong axes look like it."""
     compass, kalman = state.compass, state.kalman
     estimate, is_referenced = kalman.estimate, bool(compass.is_referenced)
     delay_s = estimate.item(MAG_DELAY)
@@ -136,8 +136,8 @@ def report_compass(state: State, settings: Settings, axes: Axes, health: Health)
     health.values["magnetometer delay (ms)"] = 1e3 * delay_s
     for parameter in ("use_mag", "mag_delay_s", "hard_iron"):
         health.values.pop(SUGGESTED + parameter, None)
-    if axes in _REFUSALS:
-        health.warn(*_REFUSALS[axes])
+    if axes in _REJECTIONS:
+        health.warn(*_REJECTIONS[axes])
     if axes is Axes.EXCHANGED:
         health.suggest("use_mag", False, "the magnetometer's axes are swapped or mirrored")
     _note_residual("magnetometer", compass.normalised_misfit if is_referenced else None, health)
@@ -152,7 +152,7 @@ def report_compass(state: State, settings: Settings, axes: Axes, health: Health)
         return
     iron = estimate[HARD_IRON : HARD_IRON + 3]
     if (
-        compass.calibrated_chance < _SURELY_IRON
+        compass.calibrated_probability < _UNCALIBRATED_BELOW
         and (size := math.hypot(*iron)) > _WORTH_CALIBRATING
     ):
         health.warn("magnetometer uncalibrated", _UNCALIBRATED)

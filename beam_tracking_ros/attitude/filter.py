@@ -1,4 +1,17 @@
-"""An error-state quaternion EKF for a gyroscope, an accelerometer and a magnetometer."""
+"""An error-state quaternion EKF for a gyroscope, an accelerometer and a magnetometer.
+
+Each IMU sample is integrated and gives an output (`strapdown.py`). Ten times a second, the filter
+also predicts its covariance and makes these corrections:
+
+1. At rest, the gyroscope's reading is its bias (`rest.py`).
+2. A wrong tilt leaks gravity into the integrated velocity. So the tilt is corrected by comparing
+   that velocity with odometry, with GNSS, or else with a weak prior of zero (`tilt.py`).
+3. The magnetometer corrects the heading, and never the tilt (`heading.py`). A field that does not
+   fit gets less weight (`disturbance.py`).
+
+`steps.py` runs those steps as compiled kernels, on the state in `state.py`. This file is their
+Python interface: it validates the inputs, converts units, and reports diagnostics.
+"""
 
 import math
 from typing import NamedTuple, get_type_hints
@@ -14,25 +27,25 @@ from ..core.records import GnssFix, ImuSample, MagSample, Odometry
 from ..core.types import NS_PER_S, Array
 from . import steps
 from .aids import Aids
-from .compass_axes import Axes, judge_axes
+from .compass_axes import Axes, classify_axes
 from .diagnostics import report_compass, report_counts, report_motion
-from .heading import refuse_compass
+from .heading import reject_compass
 from .layout import allocate
 from .params import AttitudeParams
-from .state import Settings, State, Tuning
+from .state import AttitudeState, Settings, Tuning
 from .units import TO_SI, Units
 
-_REVIEW_NS = NS_PER_S // 2  # Twice for each report on `/diagnostics`.
-_MAX_SPEED = 1e3  # m/s: no vehicle's, so the reading is garbage.
-# A driver states a huge variance for what it does not know.
-_MAX_SPEED_VARIANCE = 25.0  # m²/s²
-_MAX_ACCEL_VARIANCE = 1e4  # m²/s⁴
-_MAX_FIX_VARIANCE = 2500.0  # m²
+_CHECK_PERIOD_NS = NS_PER_S // 2  # Twice for each report on `/diagnostics`.
+_MAX_SPEED = 1e3  # m/s: faster than any vehicle, so the reading is invalid.
+# A driver states a huge variance for what it does not know. Above these, a reading is ignored.
+_MAX_SPEED_VARIANCE = 25.0  # m²/s²: a sigma of 5 m/s.
+_MAX_ACCEL_VARIANCE = 1e4  # m²/s⁴: a sigma of 10 g.
+_MAX_FIX_VARIANCE = 2500.0  # m²: a sigma of 50 m.
 _NOT_MEASURED = (math.nan,) * 3
 
 
 class Attitudes(NamedTuple):
-    """A row an IMU sample, which is NaN where `add_imu` would give None.
+    """One row for each IMU sample, which is NaN where `add_imu` would give None.
 
     Unlike `add_imu`'s, the angular velocity is corrected for the estimated bias and scale.
     """
@@ -43,7 +56,7 @@ class Attitudes(NamedTuple):
 
 
 class AttitudeFilter:
-    """Finds the orientation of the IMU's frame in ENU. `steps.py` holds the outline.
+    """Finds the orientation of the IMU's frame in ENU.
 
     Each sensor is added at its own rate, in any order. Only an IMU sample gives an output.
     """
@@ -60,10 +73,10 @@ class AttitudeFilter:
 
     def reset(self) -> None:
         """Forget everything but the parameters, the mountings and the sensors' units."""
-        self._states, self._state = allocate(State)
+        self._states, self._state = allocate(AttitudeState)
         self._aids = Aids(self._states, self._state, self._settings)
-        self._axes, self._axes_judged_rad = Axes.UNKNOWN, 0.0
-        self._review_due_ns = self._windows_judged = 0
+        self._axes, self._axes_checked_rad = Axes.UNKNOWN, 0.0
+        self._check_due_ns = self._windows_checked = 0
 
     def retune(self, params: AttitudeParams) -> None:
         """Take new parameters and keep the estimate."""
@@ -94,24 +107,24 @@ class AttitudeFilter:
         stamp_ns, gyro, accel, _, _, frame_id, gyro_covariance, accel_covariance = (
             self._units.in_si(sample)
         )
-        is_trusted = accel_covariance is None or accel_covariance[0, 0] < _MAX_ACCEL_VARIANCE
+        has_accel = accel_covariance is None or accel_covariance[0, 0] < _MAX_ACCEL_VARIANCE
         rate, orientation, covariance = tuple(gyro.tolist()), np.empty(4), np.empty((3, 3))
         is_filled = steps.add_imu(
             self._states,
             self._all_settings,
             stamp_ns,
             rate,
-            tuple(accel.tolist()) if is_trusted else _NOT_MEASURED,
+            tuple(accel.tolist()) if has_accel else _NOT_MEASURED,
             0.0 if gyro_covariance is None else gyro_covariance.item(0),
             orientation,
             covariance,
         )
         if is_filled and stamp_ns >= self._aids.due_ns:
             self._aids.catch_up(stamp_ns)
-        if not is_filled or stamp_ns >= self._review_due_ns:
-            self._review_due_ns = stamp_ns + _REVIEW_NS
-            self._review_units()
-            self._review()
+        if not is_filled or stamp_ns >= self._check_due_ns:
+            self._check_due_ns = stamp_ns + _CHECK_PERIOD_NS
+            self._check_units()
+            self._check_health()
         if not is_filled:
             return None
         if not math.hypot(*rate) < steps.MAX_RATE:
@@ -150,7 +163,7 @@ class AttitudeFilter:
             self.health.count("odometry that disagrees with the IMU")
 
     def add_gnss(self, fix: GnssFix, antenna_in_base: Array | None = None) -> None:
-        """Take a fix, which holds the tilt while there is no odometry. It never sets the heading.
+        """Take a fix. It corrects the tilt while there is no odometry, and never the heading.
 
         The antenna is taken to be at the IMU unless its place is given.
         """
@@ -173,7 +186,7 @@ class AttitudeFilter:
     ) -> Attitudes:
         """What `add_imu` and `add_mag` give for rows of readings, taken in order of stamp.
 
-        A wrong unit or a faulty magnetometer is named afterwards, and not corrected on the way.
+        A wrong unit or a faulty magnetometer is reported afterwards, and is not corrected.
         """
         if not self.params.use_mag:
             mag_stamps_ns = field = ()
@@ -186,26 +199,26 @@ class AttitudeFilter:
         out = Attitudes(*(np.full((len(imu_ns), *row), math.nan) for row in ((4,), (3,), (3, 3))))
         steps.add_batch(self._states, self._all_settings, imu, mag, out[:])
         self._has_compass |= len(mag_ns) > 0
-        self._review()
+        self._check_health()
         return out
 
-    def _review_units(self) -> None:
+    def _check_units(self) -> None:
         state = self._state
         if state.rest.is_at_rest:
             self._units.note_rest()
-        if (judged := state.plausibility.windows_judged) > self._windows_judged:
-            self._windows_judged = judged
-            if self._units.judge_window(state.plausibility, state.counts):
+        if (checked := state.plausibility.windows_checked) > self._windows_checked:
+            self._windows_checked = checked
+            if self._units.take_window(state.plausibility, state.counts):
                 self.reset()
 
-    def _review(self) -> None:
-        """Judge the magnetometer's axes, and bring `health` up to date."""
+    def _check_health(self) -> None:
+        """Check the magnetometer's axes, and bring `health` up to date."""
         state, turns = self._state, self._state.compass.turns
-        if (turned_rad := turns.turned_rad + turns.unchanged_rad) != self._axes_judged_rad:
-            self._axes_judged_rad, axes = turned_rad, judge_axes(turns, self._axes)
+        if (turned_rad := turns.turned_rad + turns.unchanged_rad) != self._axes_checked_rad:
+            self._axes_checked_rad, axes = turned_rad, classify_axes(turns, self._axes)
             if axes is not Axes.UNKNOWN or self._axes is Axes.FROZEN:
                 self._axes = axes
-                refuse_compass(state, self._settings, axes in (Axes.EXCHANGED, Axes.FROZEN))
+                reject_compass(state, self._settings, axes in (Axes.EXCHANGED, Axes.FROZEN))
         report_counts(state.counts, self.health)
         report_motion(state, self._aids.has_fixes, self.health)
         if self._has_compass or "heading referenced" not in self.health.values:
@@ -213,7 +226,7 @@ class AttitudeFilter:
 
 
 def is_on_earth(fix: GnssFix) -> bool:
-    """Whether it holds a place. A receiver with no fix may give zeros or NaN."""
+    """Whether a fix holds a position. A receiver with no fix may give zeros or NaN."""
     latitude, longitude = abs(fix.latitude), abs(fix.longitude)
     return fix.has_fix and latitude <= 90 and longitude <= 360 and latitude + longitude > 0
 

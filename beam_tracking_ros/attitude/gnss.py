@@ -10,7 +10,7 @@ from .velocity_changes import Span
 
 _SPAN_S = 0.95  # Just under a second, so that each fix of a receiver at 1 Hz ends a span.
 _METRES_PER_DEGREE = 111_200.0  # Within 0.6 % anywhere, which is ample for a change of velocity.
-_SIGMA_M = 2.0  # For a fix that states none.
+_SIGMA_M = 2.0  # For a fix with no covariance: a consumer receiver's error.
 _FAST_SHARE = 0.5  # Of a fix's stated error, what changes within a span. The rest wanders slowly.
 
 
@@ -26,7 +26,7 @@ class FixSpans:
         self._first = None
 
     def add(self, fix: GnssFix, time_s: float, impulse: Array) -> Span | None:
-        """Take a fix and the antenna's impulse at that time. Return the span that it ends."""
+        """Take a fix and the antenna's integrated specific force. Return any span that it ends."""
         if self._first is None:
             self._first, self._times_s, self._impulses = fix, [], []
         self._times_s.append(time_s)

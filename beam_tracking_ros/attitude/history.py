@@ -7,20 +7,20 @@ late reading is compared with it at its own stamp.
 from ..core.rotations import Quaternion, exponential, product, quaternion
 from ..core.types import subkernel
 from ..core.vectors import Vector, scaled, store, vector
-from .state import HISTORY_ROWS, QUEUE_ROWS, History, Kalman, Queue, Sample
+from .state import HISTORY_ROWS, QUEUE_ROWS, Kalman, Queue, Sample, SampleHistory
 
 _REACH_BACK_S = 0.1  # The oldest sample's rate is taken to have held for this long before it.
 _MAX_WAIT_S = 3.0  # A reading that is further ahead of the IMU is on another clock.
 
 
 @subkernel
-def newest(history: History) -> Sample:
+def newest(history: SampleHistory) -> Sample:
     return history.samples[(history.count - 1) % HISTORY_ROWS]
 
 
 @subkernel
 def append(
-    history: History, time_s: float, orientation: Quaternion, rate: Vector, impulse: Vector
+    history: SampleHistory, time_s: float, orientation: Quaternion, rate: Vector, impulse: Vector
 ) -> None:
     sample = history.samples[history.count % HISTORY_ROWS]
     history.count += 1
@@ -31,8 +31,8 @@ def append(
 
 
 @subkernel
-def row_at(history: History, time_s: float) -> int:
-    """The row of the sample whose step holds a time, or the last; -1 if it is forgotten."""
+def row_at(history: SampleHistory, time_s: float) -> int:
+    """The row of the sample whose step holds a time, or the last; -1 if it is too old."""
     index, oldest = history.count - 1, max(history.first_since_gap, history.count - HISTORY_ROWS)
     if time_s < history.samples[oldest % HISTORY_ROWS].time_s - _REACH_BACK_S:
         return -1
@@ -68,7 +68,7 @@ def push(queue: Queue, time_s: float, value: Vector, variance: float) -> bool:
 
 @subkernel
 def drop_due(queue: Queue, now_s: float) -> int:
-    """Keep only the readings of the near future; return how many lay further ahead."""
+    """Keep only the readings of the near future; return how many were further ahead."""
     kept = too_early = 0
     for index in range(queue.length):
         wait_s = queue.readings[index].time_s - now_s

@@ -7,19 +7,19 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.types import Array
 
-MIN_READINGS = 100
+MIN_READINGS = 100  # About ten for each of the nine unknowns.
 
-_MAX_READINGS = 20_000
+_MAX_READINGS = 20_000  # More would only slow the fit.
 _FLAT = 0.2  # A cloud that is thinner than this share of its width is a ring.
-_MAX_SCATTER = 0.1
-_MAX_STRETCH = 3.0
+_MAX_SCATTER = 0.1  # Of the field. With more, the field changed during the recording.
+_MAX_STRETCH = 3.0  # The ratio of the ellipsoid's axes. Real soft iron stays far below it.
 _MIN_SPREAD = 0.08  # The least variance of the field's direction; all round a sphere it is 1/3.
 
 
 class IronFit(NamedTuple):
     """`soft_iron @ (reading - hard_iron)` is of constant size, in the readings' own unit.
 
-    `scatter` is what still varies of that size, as a share. A `planar` fit comes from turns about
+    `scatter` is the relative variation of that size. A `planar` fit comes from turns about
     one axis, as a car's: it corrects the heading and leaves the field along that axis alone.
     """
 
@@ -83,7 +83,7 @@ def _fit_ellipsoid(points: Array) -> tuple[Array, Array, float]:
 
 def _checked_scatter(corrected: Array, shape: Array) -> float:
     sizes = np.linalg.norm(corrected, axis=1)
-    scatter = 1.4826 * float(np.median(np.abs(sizes - 1)))  # a sigma that outliers do not move
+    scatter = 1.4826 * float(np.median(np.abs(sizes - 1)))  # A robust sigma.
     spread = np.linalg.eigvalsh(np.cov((corrected / sizes[:, None]).T))[0]
     stretches = np.linalg.eigvalsh(shape)
     if not (spread > _MIN_SPREAD and stretches[-1] < _MAX_STRETCH * stretches[0]):

@@ -24,9 +24,9 @@ def observe(kalman: Kalman, residual: float, variance: float) -> float:
 
 @subkernel
 def observe_without_tilting(kalman: Kalman, residual: float, variance: float, up: Vector) -> None:
-    """Schmidt's update: what sets the tilt adds its uncertainty, and stays as it is.
+    """A Schmidt-Kalman update: the states that set the tilt add uncertainty, but do not change.
 
-    That is roll, pitch, velocity, the accelerometer's bias, and the gyroscope's about level axes.
+    They are roll, pitch, velocity, the accelerometer's bias, and the gyroscope's about level axes.
     `up` is vertical, in the IMU's frame, and of any length.
     """
     innovation = _whiten(kalman, residual, variance)
@@ -64,7 +64,7 @@ def _whiten(kalman: Kalman, residual: float, variance: float) -> float:
 
 @subkernel
 def apply_error(kalman: Kalman) -> None:
-    """Move the estimate by the error that the measurements have found."""
+    """Add the estimated error to the estimate, and clear it."""
     turn_frame(kalman, vector_at(kalman.error, ATTITUDE))
     for i in range(VELOCITY, SIZE):
         kalman.estimate[i] += kalman.error[i]
@@ -90,7 +90,7 @@ def turn_frame(kalman: Kalman, turn: Vector) -> None:
 
 
 @subkernel
-def forget(kalman: Kalman, start: int, count: int, sigma: float) -> None:
+def reset_covariance(kalman: Kalman, start: int, count: int, sigma: float) -> None:
     """Make some parts of the estimate independent of the rest, with a new uncertainty."""
     for i in range(start, start + count):
         for j in range(SIZE):
@@ -99,14 +99,14 @@ def forget(kalman: Kalman, start: int, count: int, sigma: float) -> None:
 
 
 @subkernel
-def widen(kalman: Kalman, start: int, count: int, variance: float) -> None:
+def add_noise(kalman: Kalman, start: int, count: int, variance: float) -> None:
     """Add process noise to some parts of the estimate."""
     for i in range(start, start + count):
         kalman.covariance[i, i] += variance
 
 
 @subkernel
-def relax(kalman: Kalman, start: int, count: int, lifetimes: float, sigma: float) -> None:
+def decay(kalman: Kalman, start: int, count: int, lifetimes: float, sigma: float) -> None:
     """Advance first-order Gauss-Markov parts by a share of their time constant."""
     kept = math.exp(-lifetimes)
     for i in range(start, start + count):

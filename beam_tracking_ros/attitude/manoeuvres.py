@@ -1,4 +1,4 @@
-"""Compares the accelerations that the IMU felt with those that another sensor saw."""
+"""Compares the IMU's accelerations with those of another sensor."""
 
 import math
 
@@ -7,8 +7,10 @@ import numpy as np
 from ..core.types import Array
 
 # Both pass through the same filter, which keeps manoeuvres of a few seconds.
-_SMOOTHING_S = 1.5  # Takes out a receiver's noise, and a walker's sway.
-BASELINE_S = 5.0  # Takes out gravity, whatever the tilt, and its drift with the gyroscope's bias.
+_SMOOTHING_S = 1.5  # Removes a receiver's noise, and a walker's sway.
+BASELINE_S = 5.0  # Removes gravity, whatever the tilt, and its drift with the gyroscope's bias.
+
+IMU, SOURCE = slice(0, 3), slice(3, 6)  # The two sensors' axes in `moments` and `latest`.
 
 
 class Manoeuvres:
@@ -30,18 +32,18 @@ class Manoeuvres:
         return self.span_s / (2 * _SMOOTHING_S)
 
     def interrupt(self) -> None:
-        """Say that the next accelerations do not follow on from the last."""
+        """Say that the next accelerations come after a gap."""
         self._unbroken_s = 0.0
 
-    def add(self, felt: Array, seen: Array, step_s: float) -> None:
-        """Take mean accelerations over one step. `felt` is in the inertial frame, with gravity."""
-        both = np.concatenate([felt, seen])
+    def add(self, imu: Array, source: Array, step_s: float) -> None:
+        """Take mean accelerations over one step. The IMU's is inertial, with gravity."""
+        both = np.concatenate([imu, source])
         self._unbroken_s += step_s
         smoothing, following = (1 - math.exp(-step_s / each) for each in (_SMOOTHING_S, BASELINE_S))
         if self._unbroken_s <= step_s + self._settling_s:
             smoothing, following = step_s / self._unbroken_s, 1.0
         self._smoothed += smoothing * (both - self._smoothed)
         self._baseline += following * (self._smoothed - self._baseline)
-        passed = self.latest = self._smoothed - self._baseline
+        filtered = self.latest = self._smoothed - self._baseline
         self.span_s = self.span_s * math.exp(-step_s / self._memory_s) + step_s
-        self.moments += step_s / self.span_s * (np.outer(passed, passed) - self.moments)
+        self.moments += step_s / self.span_s * (np.outer(filtered, filtered) - self.moments)

@@ -1,17 +1,25 @@
-"""Whether odometry's velocity changes as the IMU feels it. If not, it would tilt the estimate."""
+"""Checks that odometry's accelerations are the IMU's. If not, it would corrupt the tilt."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.types import Array
-from .manoeuvres import BASELINE_S, Manoeuvres
+from .manoeuvres import BASELINE_S, IMU, Manoeuvres
 from .state import GRAVITY
 
-_MEMORY_S = 10.0  # A few manoeuvres, so that it is taken back soon after it recovers.
+_MEMORY_S = 10.0  # A few manoeuvres, so that it is used again soon after it recovers.
 _SETTLING_S = 1.2  # One noisy first step would look like a mismatch for several seconds.
-# Both limits must be passed to set it aside, and half of either to take it back.
+# It is rejected above both limits, and used again below half of the larger mean square.
 _MISMATCH = 0.5  # m/s² RMS: twice what the noise of wheels or a radar causes.
 _MISMATCH_SHARE = 0.5  # Of the IMU's own RMS, as from a mounting that is 30° off.
-_BIAS_SIGMAS = 3.0
+_BIAS_SIGMAS = 3.0  # Allows for the drift that an unknown gyroscope bias causes.
+
+
+class _BaseMotion(NamedTuple):
+    time_s: float
+    impulse: Array
+    velocity: Array
 
 
 class OdometryCheck:
@@ -20,7 +28,7 @@ class OdometryCheck:
     def __init__(self) -> None:
         self.agrees = True
         self._manoeuvres = Manoeuvres(_MEMORY_S, _SETTLING_S)
-        self._last: tuple[float, Array, Array] | None = None
+        self._last: _BaseMotion | None = None
 
     def interrupt(self) -> None:
         self._last = None
@@ -32,16 +40,17 @@ class OdometryCheck:
         """Take the base's impulse and velocity in the inertial frame.
 
         `level` holds the east and north axes in that frame. `bias_sigma` is the gyroscope's, in
-        rad/s, which makes the IMU feel an acceleration of its own.
+        rad/s, whose drift looks like an acceleration.
         """
-        last, self._last = self._last, (time_s, impulse, velocity)
+        last, self._last = self._last, _BaseMotion(time_s, impulse, velocity)
         if last is None:
             return
-        step_s = time_s - last[0]
-        self._manoeuvres.add((impulse - last[1]) / step_s, (velocity - last[2]) / step_s, step_s)
+        step_s = time_s - last.time_s
+        by_imu, by_odometry = impulse - last.impulse, velocity - last.velocity
+        self._manoeuvres.add(by_imu / step_s, by_odometry / step_s, step_s)
         moments, difference = self._manoeuvres.moments, np.hstack([level, -level])
-        felt = np.sum(level @ moments[:3, :3] * level)
+        imu_power = np.sum(level @ moments[IMU, IMU] * level)
         mismatch = np.sum(difference @ moments * difference)
         drift = _BIAS_SIGMAS * bias_sigma * GRAVITY * BASELINE_S
-        limit = max(_MISMATCH**2 + drift**2, _MISMATCH_SHARE**2 * felt)
+        limit = max(_MISMATCH**2 + drift**2, _MISMATCH_SHARE**2 * imu_power)
         self.agrees = bool(mismatch < (limit if self.agrees else limit / 2))

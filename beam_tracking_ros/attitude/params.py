@@ -11,13 +11,13 @@ class AttitudeParams(Params):
 
     gyro_unit: str = param(
         "rad/s",
-        "What the driver's rates are in. If they prove to be in deg/s, they are converted.",
+        "The unit of the driver's rates. If they prove to be in deg/s, they are converted.",
         choices=("rad/s", "deg/s"),
         fixed=True,
     )
     accel_unit: str = param(
         "m/s2",
-        "What the driver's accelerations are in. If they prove to be in g, they are converted.",
+        "The unit of the driver's accelerations. If they prove to be in g, they are converted.",
         choices=("m/s2", "g"),
         fixed=True,
     )
@@ -30,14 +30,15 @@ class AttitudeParams(Params):
     )
     gyro_bias_sigma: float = param(
         0.005,
-        "The gyroscope's bias at the start. A steady rate above ten times this is a turn.",
+        "The standard deviation of the gyroscope's initial bias. A steady rate above ten times "
+        "this is taken as a turn.",
         unit="rad/s",
         low=1e-7,
         high=0.5,
         fixed=True,
     )
     gyro_bias_walk: float = param(
-        2e-5, "How fast the gyroscope's bias wanders.", unit="rad/s/√s", low=0.0, high=0.01
+        2e-5, "The random walk of the gyroscope's bias.", unit="rad/s/√s", low=0.0, high=0.01
     )
     gyro_scale_sigma: float = param(
         0.003,
@@ -48,13 +49,18 @@ class AttitudeParams(Params):
     )
     gyro_turn_noise: float = param(
         0.005,
-        "The noise that brisk turning adds, for what a linear model of the gyroscope leaves out.",
+        "The noise that fast turning adds, for what a linear model of the gyroscope leaves out.",
         unit="rad/√s",
         low=0.0,
         high=0.1,
     )
     accel_bias_sigma: float = param(
-        0.05, "The accelerometer's bias.", unit="m/s²", low=1e-5, high=2.0, fixed=True
+        0.05,
+        "The standard deviation of the accelerometer's bias.",
+        unit="m/s²",
+        low=1e-5,
+        high=2.0,
+        fixed=True,
     )
     motion_time_s: float = param(
         1.0,
@@ -71,7 +77,7 @@ class AttitudeParams(Params):
         low=1e-3,
         high=10.0,
     )
-    use_odometry: bool = param(True, "Take out braking and cornering with odometry's velocity.")
+    use_odometry: bool = param(True, "Correct for braking and cornering with odometry's velocity.")
     max_gap_s: float = param(
         0.5, "A longer step between IMU samples is not integrated.", unit="s", low=1e-3, high=10.0
     )
@@ -146,5 +152,5 @@ class AttitudeParams(Params):
         fixed=True,
     )
     use_gnss: bool = param(
-        True, "With no odometry, take out braking and cornering with the velocity between fixes."
+        True, "With no odometry, correct for braking and cornering with the GNSS velocity."
     )

@@ -5,7 +5,7 @@ import math
 from ..core.types import subkernel
 from ..core.vectors import dot, minus, norm, plus, scaled, store, vector
 from .kalman import observe
-from .state import GYRO_BIAS, PRIOR, VELOCITY, State
+from .state import GYRO_BIAS, PRIOR, VELOCITY, AttitudeState
 
 _SMOOTHING_S = 0.5  # Long beside an engine's shaking, and short beside pulling away.
 _STEADY_RATE = 0.01  # rad/s: a block's mean varies by less in a parked car with its engine on.
@@ -17,14 +17,14 @@ _REST_AFTER_S = 1.5  # Longer than the pause at the end of a swing.
 # Smooth travel is steady too, and a change of slope would then be taken for bias.
 _TRAVEL_SPEED = 2.0  # m/s: more than an error of tilt gathers before a rest.
 _TRAVEL_ACCEL = 0.7  # m/s²: a gentle start, or an error of tilt of 4°.
-_SMOOTH_TRAVEL_S = 15.0  # No road is even for longer, so the signs of travel were wrong.
+_SMOOTH_TRAVEL_S = 15.0  # No road is smooth for longer, so the vehicle must be at rest.
 
 
 @subkernel
-def detect_rest(state: State) -> None:
+def detect_rest(state: AttitudeState) -> None:
     """Rest is a steady reading that the bias could explain, while odometry or GNSS shows no speed.
 
-    Means over a block are judged, so that an idling engine does not count as motion.
+    Means over a block are tested, so that an idling engine does not count as motion.
     """
     rest, block, kalman = state.rest, state.block, state.kalman
     gyro = scaled(vector(block.gyro), 1 / block.duration_s)
@@ -50,8 +50,8 @@ def detect_rest(state: State) -> None:
 
 
 @subkernel
-def _may_be_travelling(state: State) -> bool:
-    """Whether it accelerates, has gathered speed, or was moving when a source last said."""
+def _may_be_travelling(state: AttitudeState) -> bool:
+    """Whether it accelerates, has gathered speed, or was moving at the last measurement."""
     kalman, force = state.kalman, state.block.force_in_enu
     acceleration = math.hypot(force[0], force[1]) / state.block.duration_s
     speed = math.hypot(kalman.estimate[VELOCITY], kalman.estimate[VELOCITY + 1])
@@ -60,8 +60,8 @@ def _may_be_travelling(state: State) -> bool:
 
 
 @subkernel
-def observe_bias(state: State) -> None:
-    """Take the block's mean rate as the bias, with less weight as it leaves the usual."""
+def observe_bias(state: AttitudeState) -> None:
+    """Take the block's mean rate as the bias, with less weight when the rate varies."""
     block, kalman = state.block, state.kalman
     variance = block.turn_variance / block.duration_s**2 + state.rest.gyro_scatter
     for i in range(3):

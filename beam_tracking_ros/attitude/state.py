@@ -26,13 +26,13 @@ LOCAL_FIELD = 22  # What the surroundings add, in ENU.
 HARD_IRON = 25  # What the carrier adds, in the IMU's frame.
 MAG_DELAY = 28  # Seconds by which the magnetometer lags the gyroscope.
 SIZE = 29
-MOVING = 5  # The parts before this one are integrals of the others.
+MOVING = 5  # The attitude and velocity, which are integrals of the other parts.
 
 HISTORY_ROWS = 2048  # Two seconds at 1 kHz, which covers a late radar scan or fix.
 QUEUE_ROWS = 1024  # A second of the fastest magnetometer.
 
-# What holds the velocity, and through it the tilt. Changes come from GNSS, or from odometry that is
-# right but for its heading.
+# What corrects the velocity, and through it the tilt. `CHANGES` of velocity come from GNSS, or from
+# odometry whose heading is wrong.
 PRIOR, ODOMETRY, CHANGES = range(3)
 
 
@@ -72,7 +72,7 @@ class Kalman:
     estimate: Annotated[Array, SIZE]
     covariance: Annotated[Array, SIZE, SIZE]
     enu_from_inertial: Quaternion4
-    error: Annotated[Array, SIZE]  # What has been found since the last correction was applied.
+    error: Annotated[Array, SIZE]  # Estimated, and not yet applied to `estimate`.
     jacobian: Annotated[Array, SIZE]  # Of the next scalar measurement.
     gain: Annotated[Array, SIZE]
     withheld_gain: Annotated[Array, SIZE]
@@ -87,7 +87,7 @@ class Sample:
     impulse: Vector3  # The integral of the specific force, in the inertial frame.
 
 
-class History:
+class SampleHistory:
     """A ring of the latest samples. Times are seconds since `origin_ns`."""
 
     samples: Annotated[list[Sample], HISTORY_ROWS]
@@ -109,7 +109,7 @@ class Block:
     turning_s: float
 
 
-class Reading:
+class QueuedReading:
     time_s: float
     value: Vector3
     variance: float
@@ -118,7 +118,7 @@ class Reading:
 class Queue:
     """Readings that wait for the IMU to reach their stamps."""
 
-    readings: Annotated[list[Reading], QUEUE_ROWS]
+    readings: Annotated[list[QueuedReading], QUEUE_ROWS]
     length: int
 
 
@@ -131,21 +131,21 @@ class Rest:
 
 
 class VelocityChange:
-    """What two successive spans say of the velocity. `velocity_changes.py` makes it."""
+    """The change of velocity between two successive spans. `velocity_changes.py` makes it."""
 
     is_waiting: bool
     is_moving: bool
-    follows_on: bool  # False for the first span, which has none before it.
+    is_contiguous: bool  # False for the first span, which has none before it.
     time_s: float  # The middle of the later span.
     impulse: Vector3  # The IMU's mean over the later span.
     change: Vector3  # Of the mean velocity from one span to the next, in the inertial frame.
     change_variance: float
-    trust: float  # From 0 to 1: how surely a residual is the filter's fault, not the source's.
+    confidence: float  # From 0 to 1: that a residual is the filter's error, not the source's.
     variance: float  # Of a span's mean velocity.
 
 
 class Aiding:
-    """The source of velocity, and how well it has lately fitted."""
+    """The source of velocity, and how well it has recently fitted."""
 
     source: int
     odometry: Queue
@@ -155,11 +155,11 @@ class Aiding:
     misfit: float  # The mean square of the residual, in m²/s².
     normalised_misfit: float
     mean_residual: Vector3  # In sigmas.
-    tilt_noise: float  # In rad²/s: what the gyroscope has lately erred beyond its model.
+    tilt_noise: float  # rad²/s: the gyroscope's recent error beyond its model.
 
 
-class Motion:
-    """How the IMU has lately moved, which weighs the prior of zero velocity."""
+class RecentMotion:
+    """How the IMU has recently moved, which sets the weight of the prior of zero velocity."""
 
     start_s: float  # When the velocity was last started.
     slow_velocity: Annotated[Array, 2]
@@ -191,22 +191,22 @@ class Compass:
     jacobian: Annotated[Array, 3, SIZE]
     unit: float
     time_s: float
-    is_refused: bool
+    is_rejected: bool
     is_referenced: bool
     is_disturbed: bool
     misfit: float  # The recent peak of the residual's square, less what is expected of it.
     normalised_misfit: float
-    trust_s: float  # For how long the known field would be defended against another.
+    hold_s: float  # For how long a different field must last to replace the known one.
     change: FieldChange
     turns: TurnMoments
     is_iron_new: bool  # It came during the run, so no calibration would have known of it.
-    calibrated_chance: float  # That the hard iron is about zero.
+    calibrated_probability: float  # That the hard iron is about zero.
     yaw_offset: float  # Of the output from the estimate.
     yaw_covariance: Vector3  # The output's last row.
 
 
 class Window:
-    """Integrals over the few seconds in which the readings' plausibility is judged."""
+    """Integrals over the few seconds in which the readings' plausibility is checked."""
 
     duration_s: float
     accel: Vector3
@@ -216,12 +216,12 @@ class Window:
 
 
 class Plausibility:
-    """The verdict on the last window."""
+    """The result of the last window."""
 
     window: Window
-    windows_judged: int
+    windows_checked: int
     is_gyro_at_fault: bool
-    is_gyro_too_fast: bool  # It reports a spin that no vehicle keeps up.
+    is_gyro_too_fast: bool  # It reports a spin that no vehicle can sustain.
     is_weightless: bool
 
 
@@ -243,13 +243,13 @@ class Counts:
     field_replaced: int
 
 
-class State:
+class AttitudeState:
     kalman: Kalman
-    history: History
+    history: SampleHistory
     block: Block
     rest: Rest
     aiding: Aiding
-    motion: Motion
+    motion: RecentMotion
     compass: Compass
     plausibility: Plausibility
     counts: Counts

@@ -1,4 +1,4 @@
-"""The filter's outline, and the compiled entry points of the per-sample and batch calls.
+"""The filter's steps in their order, and the compiled entry points that `filter.py` calls.
 
 numba keys its cache on this file alone: clear it after changing a module that this one imports.
 """
@@ -27,8 +27,8 @@ from ..core.vectors import (
 )
 from .heading import MAG_DELAY_SIGMA_S, observe_field
 from .history import append, attitude_at, inertial_at, newest, push, row_at
-from .iron_prior import weigh_iron
-from .kalman import apply_error, forget, turn_frame, widen
+from .iron_prior import mix_iron_priors
+from .kalman import add_noise, apply_error, reset_covariance, turn_frame
 from .plausibility import check_readings
 from .rest import detect_rest, observe_bias
 from .state import (
@@ -42,8 +42,8 @@ from .state import (
     MAG_DELAY,
     UNKNOWN_YAW_VARIANCE,
     YAW,
+    AttitudeState,
     Settings,
-    State,
 )
 from .strapdown import age_calibration, corrected_rate, integrate, predict, start_block
 from .tilt import covariance_factor, level, observe_velocity, restart_velocity
@@ -53,17 +53,17 @@ MAX_RATE = 100.0  # rad/s: beyond the range of any MEMS gyroscope.
 _BLOCK_S = 0.0995  # Just under 0.1, so that rounding does not add a sample to the block.
 _MAX_ACCEL = 1e5  # m/s²: beyond any accelerometer's range, even in mg.
 _FIELD_RANGE = (1e-30, 1e30)  # In any unit; the squares must stay finite.
-_UNSEEN_RATE = 0.3  # rad/s: how fast a vehicle may have turned while the gyroscope was silent.
-_MAX_GAP_SIGMA = 0.5  # rad: beyond this, the heading is taken afresh.
-_MAX_UNSEEN_SIGMA = 2.0  # rad: about that of a uniform angle.
+_UNOBSERVED_RATE = 0.3  # rad/s: how fast a vehicle may have turned while the gyroscope was silent.
+_MAX_GAP_SIGMA = 0.5  # rad: beyond this, the heading is initialised again.
+_MAX_UNOBSERVED_SIGMA = 2.0  # rad: about that of a uniform angle.
 _MAX_AGEING_S = 3600.0  # After an hour the biases are about as uncertain as at the start.
 _MOVED_COSINE = 0.85  # Of 32°: more than a manoeuvre explains, so the IMU was moved in the gap.
 _KNOWN_VARIANCE = 1.0  # rad²: to readers of `imu/data`, an angle with more is unknown.
 
 
 @subkernel
-def _correct(state: State, settings: Settings) -> None:
-    """Close a block of samples: predict the covariance, then fuse what each sensor has to say."""
+def _correct(state: AttitudeState, settings: Settings) -> None:
+    """Close a block of samples: predict the covariance, then fuse rest and velocity."""
     predict(state.kalman, state.block, settings)
     detect_rest(state)
     if state.rest.is_at_rest:
@@ -74,15 +74,15 @@ def _correct(state: State, settings: Settings) -> None:
 
 
 @subkernel
-def _correct_heading(state: State, settings: Settings) -> None:
+def _correct_heading(state: AttitudeState, settings: Settings) -> None:
     observe_field(state, settings)
     apply_error(state.kalman)
-    weigh_iron(state, settings)
+    mix_iron_priors(state, settings)
 
 
 @kernel
 def add_imu(
-    states: Sequence[State],
+    states: Sequence[AttitudeState],
     all_settings: Sequence[Settings],
     stamp_ns: int,
     gyro: Vector,
@@ -126,7 +126,7 @@ def add_imu(
 
 
 @subkernel
-def _time_of(state: State, stamp_ns: int) -> float:
+def _time_of(state: AttitudeState, stamp_ns: int) -> float:
     """Seconds since the first stamp seen, which a float holds to well under a microsecond."""
     if state.history.count + state.compass.readings.length + state.aiding.odometry.length == 0:
         state.history.origin_ns = stamp_ns
@@ -134,7 +134,9 @@ def _time_of(state: State, stamp_ns: int) -> float:
 
 
 @subkernel
-def _start(state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector) -> None:
+def _start(
+    state: AttitudeState, settings: Settings, time_s: float, gyro: Vector, accel: Vector
+) -> None:
     """Level by the first acceleration, with the vehicle's yaw at zero."""
     kalman = state.kalman
     append(state.history, time_s, IDENTITY, gyro, ZERO)
@@ -142,11 +144,11 @@ def _start(state: State, settings: Settings, time_s: float, gyro: Vector, accel:
     store(state.rest.usual_gyro, gyro)
     store(state.rest.usual_accel, accel)
     kalman.estimate[MAG_DELAY] = settings.mag_delay_s
-    forget(kalman, GYRO_BIAS, 3, settings.gyro_bias_sigma)
-    forget(kalman, GYRO_SCALE, 9, settings.gyro_scale_sigma)
-    forget(kalman, ACCEL_BIAS, 3, settings.accel_bias_sigma)
-    forget(kalman, HARD_IRON, 3, settings.hard_iron_sigma)
-    forget(kalman, MAG_DELAY, 1, MAG_DELAY_SIGMA_S)
+    reset_covariance(kalman, GYRO_BIAS, 3, settings.gyro_bias_sigma)
+    reset_covariance(kalman, GYRO_SCALE, 9, settings.gyro_scale_sigma)
+    reset_covariance(kalman, ACCEL_BIAS, 3, settings.accel_bias_sigma)
+    reset_covariance(kalman, HARD_IRON, 3, settings.hard_iron_sigma)
+    reset_covariance(kalman, MAG_DELAY, 1, MAG_DELAY_SIGMA_S)
     level(state, settings, accel)
     base = product(quaternion(kalman.enu_from_inertial), quaternion(settings.imu_from_base))
     forward = rotated(base, X_AXIS)
@@ -154,7 +156,7 @@ def _start(state: State, settings: Settings, time_s: float, gyro: Vector, accel:
 
 
 @subkernel
-def _gravity_alone(state: State) -> Vector:
+def _gravity_alone(state: AttitudeState) -> Vector:
     """What the accelerometer would read if the velocity held."""
     last = newest(state.history)
     x, y, z, w = attitude_at(state.kalman, last, last.time_s)
@@ -163,7 +165,9 @@ def _gravity_alone(state: State) -> Vector:
 
 
 @subkernel
-def _skip_gap(state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector) -> None:
+def _skip_gap(
+    state: AttitudeState, settings: Settings, time_s: float, gyro: Vector, accel: Vector
+) -> None:
     """Hold the attitude over a gap, and widen its covariance by what may have happened."""
     kalman, history, last = state.kalman, state.history, newest(state.history)
     gap_s, held = time_s - last.time_s, quaternion(last.inertial_from_imu)
@@ -172,39 +176,42 @@ def _skip_gap(state: State, settings: Settings, time_s: float, gyro: Vector, acc
     append(history, time_s, held, corrected_rate(kalman, gyro), vector(last.impulse))
     start_block(state.block)
     age_calibration(kalman, settings, min(gap_s, _MAX_AGEING_S))
-    widen(kalman, ATTITUDE, 3, min(_UNSEEN_RATE * gap_s, _MAX_GAP_SIGMA) ** 2)
+    add_noise(kalman, ATTITUDE, 3, min(_UNOBSERVED_RATE * gap_s, _MAX_GAP_SIGMA) ** 2)
     restart_velocity(state, settings)
     up = rotated(product(quaternion(kalman.enu_from_inertial), held), accel)
     if up[2] < _MOVED_COSINE * norm(up):
         level(state, settings, up)
-    state.compass.is_referenced &= _UNSEEN_RATE * gap_s < _MAX_GAP_SIGMA
+    state.compass.is_referenced &= _UNOBSERVED_RATE * gap_s < _MAX_GAP_SIGMA
     state.rest.is_at_rest, state.rest.still_s = False, 0.0
 
 
 @subkernel
 def _write(
-    state: State, settings: Settings, time_s: float, orientation: Array, covariance: Array
+    state: AttitudeState, settings: Settings, time_s: float, orientation: Array, covariance: Array
 ) -> None:
     compass, last = state.compass, newest(state.history)
     attitude = attitude_at(state.kalman, last, last.time_s + settings.latency_s)
     store(orientation, product(exponential((0.0, 0.0, compass.yaw_offset)), attitude))
 
     factor = covariance_factor(state.motion, settings)
-    unseen = min(_UNSEEN_RATE * (time_s - last.time_s), _MAX_UNSEEN_SIGMA) ** 2
+    unobserved = min(_UNOBSERVED_RATE * (time_s - last.time_s), _MAX_UNOBSERVED_SIGMA) ** 2
     if state.plausibility.is_weightless or state.plausibility.is_gyro_at_fault:
-        unseen = _KNOWN_VARIANCE
-    yaw_row = plus((0.0, 0.0, unseen), vector(compass.yaw_covariance), factor)
+        unobserved = _KNOWN_VARIANCE
+    yaw_row = plus((0.0, 0.0, unobserved), vector(compass.yaw_covariance), factor)
     if not (compass.is_referenced and yaw_row[YAW] < _KNOWN_VARIANCE):
         yaw_row = (0.0, 0.0, UNKNOWN_YAW_VARIANCE)
     for i in range(3):
         for j in range(3):
-            tilt = factor * state.kalman.covariance[i, j] + (unseen if i == j else 0.0)
+            tilt = factor * state.kalman.covariance[i, j] + (unobserved if i == j else 0.0)
             covariance[i, j] = yaw_row[min(i, j)] if max(i, j) == YAW else tilt
 
 
 @kernel
 def add_field(
-    states: Sequence[State], all_settings: Sequence[Settings], stamp_ns: int, reading: Vector
+    states: Sequence[AttitudeState],
+    all_settings: Sequence[Settings],
+    stamp_ns: int,
+    reading: Vector,
 ) -> None:
     state, settings = states[0], all_settings[0]
     field = transformed(settings.imu_from_mag, 0, minus(reading, vector(settings.hard_iron)))
@@ -215,17 +222,21 @@ def add_field(
 
 
 @kernel
-def add_velocity(states: Sequence[State], stamp_ns: int, velocity: Vector, variance: float) -> None:
+def add_velocity(
+    states: Sequence[AttitudeState], stamp_ns: int, velocity: Vector, variance: float
+) -> None:
     state = states[0]
     if not push(state.aiding.odometry, _time_of(state, stamp_ns), velocity, variance):
         state.counts.untimely_odometry += 1
 
 
 @kernel
-def look_back(states: Sequence[State], stamp_ns: int, lever: Vector) -> tuple[Vector, Quaternion]:
-    """The impulse of a point that is fixed to the IMU, and the IMU's orientation, at a stamp.
+def imu_motion_at(
+    states: Sequence[AttitudeState], stamp_ns: int, lever: Vector
+) -> tuple[Vector, Quaternion]:
+    """The integral of the specific force at a lever arm, and the IMU's orientation, at a stamp.
 
-    Both are in the inertial frame. The impulse is NaN for a stamp that is forgotten.
+    Both are in the inertial frame. The integral is NaN for a stamp outside the history.
     """
     history = states[0].history
     time_s = (stamp_ns - history.origin_ns) / NS_PER_S
@@ -242,7 +253,7 @@ def look_back(states: Sequence[State], stamp_ns: int, lever: Vector) -> tuple[Ve
 
 @kernel
 def add_batch(
-    states: Sequence[State],
+    states: Sequence[AttitudeState],
     all_settings: Sequence[Settings],
     imu: tuple[NDArray[np.int64], Array, Array],
     mag: tuple[NDArray[np.int64], Array],

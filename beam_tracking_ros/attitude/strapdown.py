@@ -6,7 +6,7 @@ from ..core.rotations import axes_of, exponential, normalised, product, quaterni
 from ..core.types import subkernel
 from ..core.vectors import Vector, cross, dot, minus, plus, scaled, vector, vector_at
 from .history import append, newest
-from .kalman import relax, widen
+from .kalman import add_noise, decay
 from .state import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -17,15 +17,15 @@ from .state import (
     SIZE,
     VELOCITY,
     YAW,
+    AttitudeState,
     Block,
     Kalman,
     Settings,
-    State,
 )
 
-# In rad/s. Half of `gyro_turn_noise` applies at this rate, which a hand exceeds and a car does not.
-_BRISK_RATE = 0.7
-_TURN_BIAS_WALK = 1e-4  # rad/s/√s: in brisk motion a MEMS gyroscope's bias also follows the load.
+# rad/s. Half of `gyro_turn_noise` applies at this rate, which a hand exceeds and a car does not.
+_FAST_RATE = 0.7
+_TURN_BIAS_WALK = 1e-4  # rad/s/√s: in fast motion a MEMS gyroscope's bias also follows the load.
 _VIBRATION_PERIOD_S = 0.12  # Wheels hop at about 8 Hz and above.
 _ACCEL_NOISE = 0.004  # m/s²/√Hz: 400 µg/√Hz, the upper end of consumer-grade parts.
 _ACCEL_BIAS_TIME_S = 3000.0  # The bias follows the temperature, over about an hour.
@@ -40,7 +40,12 @@ def corrected_rate(kalman: Kalman, gyro: Vector) -> Vector:
 
 @subkernel
 def integrate(
-    state: State, settings: Settings, time_s: float, gyro: Vector, accel: Vector, variance: float
+    state: AttitudeState,
+    settings: Settings,
+    time_s: float,
+    gyro: Vector,
+    accel: Vector,
+    variance: float,
 ) -> None:
     """Advance to a sample, taken as the mean over the step that it ends.
 
@@ -64,7 +69,7 @@ def integrate(
     aliased_share = 1 / (1 + (_VIBRATION_PERIOD_S / (2 * step_s)) ** 8)
     variance = max(variance, aliased_share * dot(jitter, jitter) / 6)
     block.turn_variance += max(settings.gyro_noise**2, variance * step_s) * step_s
-    block.turning_s += step_s * dot(rate, rate) / (dot(rate, rate) + _BRISK_RATE**2)
+    block.turning_s += step_s * dot(rate, rate) / (dot(rate, rate) + _FAST_RATE**2)
     for i in range(3):
         block.gyro[i] += gyro[i] * step_s
         block.accel[i] += accel[i] * step_s
@@ -79,7 +84,7 @@ def integrate(
 @subkernel
 def predict(kalman: Kalman, block: Block, settings: Settings) -> None:
     """Carry the velocity and the covariance to the end of the block."""
-    # How a turn about the vertical that the gyroscope got wrong shows in δv.
+    # The effect on δv of a gyroscope error about the vertical.
     swing = (kalman.estimate[VELOCITY + 1], -kalman.estimate[VELOCITY])
     step = block.transition
     for i in range(2):  # dδv/dt = g δθ × up + v × dδθ/dt - R δa
@@ -91,18 +96,20 @@ def predict(kalman: Kalman, block: Block, settings: Settings) -> None:
         for j in range(3):
             step[VELOCITY + i, ACCEL_BIAS + j] = step[ATTITUDE + i, GYRO_BIAS + j]
     transform(kalman.covariance, step)
-    widen(kalman, ATTITUDE, 3, block.turn_variance + settings.gyro_turn_noise**2 * block.turning_s)
-    widen(kalman, GYRO_BIAS, 3, _TURN_BIAS_WALK**2 * block.turning_s)
-    swung = (swing[0] ** 2 + swing[1] ** 2) * block.turn_variance
-    widen(kalman, VELOCITY, 2, _ACCEL_NOISE**2 * block.duration_s + swung)
+    add_noise(
+        kalman, ATTITUDE, 3, block.turn_variance + settings.gyro_turn_noise**2 * block.turning_s
+    )
+    add_noise(kalman, GYRO_BIAS, 3, _TURN_BIAS_WALK**2 * block.turning_s)
+    yaw_error_variance = (swing[0] ** 2 + swing[1] ** 2) * block.turn_variance
+    add_noise(kalman, VELOCITY, 2, _ACCEL_NOISE**2 * block.duration_s + yaw_error_variance)
     age_calibration(kalman, settings, block.duration_s)
 
 
 @subkernel
 def age_calibration(kalman: Kalman, settings: Settings, time_s: float) -> None:
-    widen(kalman, GYRO_BIAS, 3, settings.gyro_bias_walk**2 * time_s)
-    widen(kalman, GYRO_SCALE, 9, _SCALE_WALK**2 * time_s)
-    relax(kalman, ACCEL_BIAS, 3, time_s / _ACCEL_BIAS_TIME_S, settings.accel_bias_sigma)
+    add_noise(kalman, GYRO_BIAS, 3, settings.gyro_bias_walk**2 * time_s)
+    add_noise(kalman, GYRO_SCALE, 9, _SCALE_WALK**2 * time_s)
+    decay(kalman, ACCEL_BIAS, 3, time_s / _ACCEL_BIAS_TIME_S, settings.accel_bias_sigma)
 
 
 @subkernel

@@ -1,4 +1,4 @@
-"""Brings a driver's readings to SI, from the units that are given or that the readings show."""
+"""Converts a driver's readings to SI, from the units that are given or that the readings show."""
 
 import math
 
@@ -12,38 +12,38 @@ from .state import GRAVITY, Counts, Plausibility
 
 TO_SI = {"rad/s": 1.0, "deg/s": math.radians(1), "m/s2": 1.0, "g": GRAVITY}
 
-_MAX_G = 5.0  # While g is on trial, a larger reading shows that the first was a start-up glitch.
+_MAX_G = 5.0  # While g is assumed, a larger reading shows that the first was a start-up glitch.
 _TURNING_RAD_S = 0.03  # Below this, odometry's rate of turn is mostly noise.
-_TURNS_TO_TELL = 8  # Successive readings of odometry, so that no glitch decides.
+_TURNS_TO_CONFIRM = 8  # Successive readings of odometry, so that no glitch decides.
 _RATIO_TOLERANCE = 2.0  # Covers a skidding robot's odometry, and is far from a factor of 57.
 
 
 class _Unit:
-    """A unit that may be tried in place of SI, once. It is named if it holds for a window."""
+    """A unit that may be tried once in place of SI. It is confirmed if it holds for a window."""
 
     def __init__(self, parameter: str, given: str, other: str, key: str, evidence: str) -> None:
         self.factor = TO_SI[given]
-        self.may_try, self.is_on_trial = given != other, False
+        self.may_try, self.is_tentative = given != other, False
         self._parameter, self._other, self._key, self._evidence = parameter, other, key, evidence
 
     def try_other(self) -> None:
-        self.factor, self.may_try, self.is_on_trial = TO_SI[self._other], False, True
+        self.factor, self.may_try, self.is_tentative = TO_SI[self._other], False, True
 
     def confirm(self, health: Health) -> None:
-        self.is_on_trial = False
+        self.is_tentative = False
         remedy = f"set {self._parameter} to {self._other}"
         health.warn(self._key, f"{self._evidence}. It is converted; {remedy}")
         health.suggest(self._parameter, self._other, self._evidence)
 
     def revert(self) -> None:
-        self.factor, self.is_on_trial = 1.0, False
+        self.factor, self.is_tentative = 1.0, False
 
 
 class Units:
     """A method that returns True has changed a unit, after which the filter must start again.
 
-    A driver does not change its unit. So once a sensor has read rightly in SI, odd readings are a
-    fault, and are only named.
+    A driver does not change its unit. So once a sensor has read correctly in SI, odd readings are a
+    fault, and are only reported.
     """
 
     def __init__(self, params: AttitudeParams, health: Health) -> None:
@@ -69,7 +69,7 @@ class Units:
     def check(self, sample: ImuSample) -> bool:
         """Gravity shows at once, so g is tried from the first sample on."""
         self._latest = sample
-        if not (self._is_first or self._accel.is_on_trial):
+        if not (self._is_first or self._accel.is_tentative):
             return False
         size = math.hypot(*sample.linear_acceleration.tolist())
         if self._is_first:
@@ -102,7 +102,7 @@ class Units:
         rate = math.hypot(*self._latest.angular_velocity.tolist())
         fits = 1 / _RATIO_TOLERANCE < rate / abs(math.degrees(odometry_rad_s)) < _RATIO_TOLERANCE
         self._turns_in_degrees = self._turns_in_degrees + 1 if fits else 0
-        if self._turns_in_degrees < _TURNS_TO_TELL:
+        if self._turns_in_degrees < _TURNS_TO_CONFIRM:
             return False
         self._gyro.try_other()
         self._gyro.confirm(self._health)
@@ -112,24 +112,24 @@ class Units:
         """In deg/s, a gyroscope's noise would have ruled rest out."""
         self._has_rested = True
 
-    def judge_window(self, verdict: Plausibility, counts: Counts) -> bool:
-        """Take the verdict on a window of readings, with the events that it has counted."""
+    def take_window(self, result: Plausibility, counts: Counts) -> bool:
+        """Take the result of a window of readings, with the events that it has counted."""
         gyro, accel = self._gyro, self._accel
-        if accel.is_on_trial and (counts.no_gravity or counts.implausible_accel):
+        if accel.is_tentative and (counts.no_gravity or counts.implausible_accel):
             accel.revert()
             return True
         if accel.may_try and counts.accel_in_g:
             accel.try_other()
             return True
-        if accel.is_on_trial:
+        if accel.is_tentative:
             accel.confirm(self._health)
         accel.may_try = False
-        if gyro.is_on_trial and (counts.implausible_gyro or counts.tilt_lost):
+        if gyro.is_tentative and (counts.implausible_gyro or counts.tilt_lost):
             gyro.revert()
             return True
-        if gyro.may_try and verdict.is_gyro_too_fast and not self._has_rested:
+        if gyro.may_try and result.is_gyro_too_fast and not self._has_rested:
             gyro.try_other()
             return True
-        if gyro.is_on_trial:
+        if gyro.is_tentative:
             gyro.confirm(self._health)
         return False

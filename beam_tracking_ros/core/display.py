@@ -25,7 +25,7 @@ class Level(IntEnum):
 
 
 class Status(NamedTuple):
-    """One node's state. `problems` holds all that it has met, `summary` the current ones."""
+    """One node's state. `problems` holds all so far, and `summary` the current ones."""
 
     name: str
     level: Level
@@ -51,7 +51,7 @@ class Shape(IntEnum):
 
 
 class Marker(NamedTuple):
-    """Rows of points in a frame. Text stands at the first point, and no points delete a marker.
+    """Rows of points in a frame. Text stands at the first point, and an empty marker is deleted.
 
     `size_m` is a line's width, a point's diameter or a letter's height.
     """

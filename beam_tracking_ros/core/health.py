@@ -1,4 +1,4 @@
-"""What a stage has to say of its inputs and itself, for `/diagnostics` and the report."""
+"""What a stage reports about its inputs and itself, for `/diagnostics` and the report."""
 
 import json
 from collections import Counter
@@ -38,7 +38,7 @@ class Health:
         self.values[SUGGESTED + parameter] = f"{json.dumps(value)}  # {reason}"
 
     def withdraw(self, *parameters: str) -> None:
-        """Take back what was suggested for these."""
+        """Remove the suggestions for these parameters."""
         for parameter in parameters:
             self.values.pop(SUGGESTED + parameter, None)
 

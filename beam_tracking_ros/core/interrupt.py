@@ -8,7 +8,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Interrupt:
-    """True once a signal has come. A second one stops the work at once, unless `patient`."""
+    """True once a signal has arrived. A second one stops the work at once, unless `patient`."""
 
     def __init__(self, patient: bool = False) -> None:
         self._patient = patient

@@ -49,10 +49,10 @@ def distance(
 ) -> tuple[float, float]:
     """The squared Mahalanobis distance of an innovation z - h(x), and ln(det S / det R).
 
-    Their sum is -2 ln of the likelihood, but for R's part.
+    Their sum is -2 ln of the likelihood, apart from R's term.
     """
-    _, _, squared, spread = _whiten(covariance, innovation, jacobian, variances)
-    return squared, math.log(spread)
+    _, _, squared, determinant_ratio = _whiten(covariance, innovation, jacobian, variances)
+    return squared, math.log(determinant_ratio)
 
 
 @kernel
@@ -95,12 +95,12 @@ def _whiten(
     Each row is conditioned on those before it, which is Cholesky's method without forming S.
     """
     gains, white = product(jacobian, covariance), innovation.copy()
-    spread = 1.0
+    determinant_ratio = 1.0
     for row in range(len(white)):
         variance = dot(gains[row], jacobian[row]) + variances[row]
         if not variance > 0.0:
             return gains, white, math.inf, math.inf
-        spread *= variance / variances[row]
+        determinant_ratio *= variance / variances[row]
         scale = 1.0 / math.sqrt(variance)
         white[row] *= scale
         for i in range(gains.shape[1]):
@@ -111,4 +111,4 @@ def _whiten(
             for i in range(gains.shape[1]):
                 gains[later, i] -= shared * gains[row, i]
     squared = dot(white, white)
-    return gains, white, squared if math.isfinite(squared) else math.inf, spread
+    return gains, white, squared if math.isfinite(squared) else math.inf, determinant_ratio

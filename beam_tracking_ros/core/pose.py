@@ -37,7 +37,7 @@ class Pose(NamedTuple):
         return rotations.to_matrix(self.orientation)
 
     def is_valid(self) -> bool:
-        """Whether a pose from outside is finite, of a sane size, and has a rotation."""
+        """Whether a pose from outside lies within a million km and has a valid quaternion."""
         return math.hypot(*self.position.tolist()) < 1e9 and rotations.is_valid(self.orientation)
 
     def normalised(self) -> "Pose":

@@ -67,7 +67,7 @@ class Beam(NamedTuple):
 
 
 class BeamCommand(NamedTuple):
-    """`beam/command`: a row a link."""
+    """`beam/command`: one row for each link."""
 
     stamp_ns: int
     rows: tuple[Beam, ...]
@@ -112,7 +112,7 @@ class Pilots(NamedTuple):
 
 
 class ElementValues(NamedTuple):
-    """A complex number an element, rows by columns: `beam/weights` and `radio/snapshot`."""
+    """One complex number per element, rows by columns: `beam/weights` and `radio/snapshot`."""
 
     stamp_ns: int
     values: ComplexArray

@@ -15,7 +15,7 @@ from ..core.errors import InputError
 from ..core.types import Array
 from .table import CsvTable
 
-MAX_FILES = 4096
+MAX_FILES = 4096  # One for each beam, and more than any radio has.
 _AZIMUTH = ("azimuth_deg", "azimuth_rad", "pan_deg", "pan_rad")
 _ELEVATION = ("elevation_deg", "elevation_rad", "tilt_deg", "tilt_rad")
 _BEAM = ("beam", "beam_index", "sector")
@@ -39,7 +39,7 @@ def load_codebook(params: CodebookParams, array: AntennaArray) -> Codebook:
 
 
 def _table(path: Path) -> CsvTable:
-    """The table under the first azimuth heading that it has; the error is about the usual one."""
+    """The table, found by any azimuth heading. If it has none, the error names the usual one."""
     errors = []
     for azimuth in _AZIMUTH:
         try:
@@ -91,7 +91,9 @@ def _long_patterns(table: CsvTable) -> dict[int, Pattern]:
     if gain is None:
         return {}
     if beam is None:
-        raise InputError(f"{table.path} has {gain} but no beam column to say whose it is")
+        raise InputError(
+            f"{table.path} has {gain} but no beam column to say which beam it belongs to"
+        )
     beams = table.integers(beam)
     order = np.argsort(beams, kind="stable")
     numbers, starts = np.unique(beams[order], return_index=True)

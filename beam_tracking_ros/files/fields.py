@@ -21,7 +21,7 @@ _ANGLE = re.compile(
 
 @contextmanager
 def place(name: str) -> Iterator[None]:
-    """Say in each error where in the file it was met."""
+    """Say in each error where in the file it occurred."""
     try:
         yield
     except InputError as error:
@@ -35,7 +35,7 @@ def plain_key(name: Any) -> str:
 def fields_of(
     value: Any, required: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """A mapping by its plain keys, less those with no value."""
+    """A mapping with normalised keys, without those that have no value."""
     known = (*required, *optional)
     if not isinstance(value, dict):
         raise InputError(f"expected `key: value` pairs ({', '.join(known)}), not {value!r:.60}")

@@ -9,7 +9,7 @@ from .geojson_file import geojson_outlines
 from .osm_file import osm_outlines
 from .text import read_bytes, read_text
 
-MAX_BYTES = 128 * 2**20
+MAX_BYTES = 128 * 2**20  # A map is parsed in memory, which takes several times its size.
 
 _PACKED = {
     b"OSMHeader": "is OpenStreetMap PBF; convert it with `osmium cat FILE -o map.osm`",

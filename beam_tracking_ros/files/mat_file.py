@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.types import Array
 from .text import read_bytes
 
-_MAX_BYTES = 256 * 2**20
+_MAX_BYTES = 256 * 2**20  # Far above the datasets' files, which are read into memory whole.
 
 
 def read_mat(path: Path) -> dict[str, Any]:

@@ -18,8 +18,8 @@ from ..site.polygons import MAX_CORNERS, split_faces
 from .ply_file import Faces, by_length, read_ply
 from .text import read_bytes, read_text
 
-MAX_BYTES = 512 * 2**20
-MAX_COORDINATE_M = 1e8
+MAX_BYTES = 512 * 2**20  # Room for `MAX_TRIANGLES` as OBJ or PLY.
+MAX_COORDINATE_M = 1e8  # Ten times the largest UTM coordinate.
 
 _FORMATS = (".ply", ".obj", ".stl")
 _STL_HEADER_BYTES = 84
@@ -63,7 +63,7 @@ def _check_count(path: Path, triangles: int) -> None:
 
 
 def _is_binary_stl(content: bytes) -> bool:
-    """By its lack of facets, since a binary header may begin with "solid" as text does."""
+    """Look for the word "facet", since a binary header may begin with "solid" as text does."""
     start = content[: _STL_HEADER_BYTES * 4].replace(b"\0", b"").lower()
     return len(content) >= _STL_HEADER_BYTES and b"facet" not in start
 

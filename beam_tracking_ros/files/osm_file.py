@@ -15,7 +15,7 @@ _Corners = list[str | _Place]  # A node's id, or its place where Overpass has pu
 
 
 @dataclass
-class _Element:
+class _OsmElement:
     """A way with its corners, or a relation with the role, id and any corners of each way."""
 
     tags: dict[str, str] = field(default_factory=dict)
@@ -35,7 +35,7 @@ def osm_outlines(content: str | bytes) -> list[Outline]:
     taken = {way for role, way, _ in members if role != "inner"}
     for identity, way in document.ways.items():
         if is_building(way.tags) and identity not in taken:
-            buildings[f"way {identity}"] = _Element(way.tags, members=[("outer", identity, [])])
+            buildings[f"way {identity}"] = _OsmElement(way.tags, members=[("outer", identity, [])])
     check_count(len(buildings))
     return [document.outline(label, building) for label, building in buildings.items()]
 
@@ -45,9 +45,9 @@ class _Document:
 
     def __init__(self, content: str | bytes) -> None:
         self.nodes: dict[str, _Place] = {}
-        self.ways: dict[str, _Element] = {}
-        self.relations: dict[str, _Element] = {}
-        self._element = _Element()
+        self.ways: dict[str, _OsmElement] = {}
+        self.relations: dict[str, _OsmElement] = {}
+        self._element = _OsmElement()
         self._corners = self._element.corners
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EntityDeclHandler = self._start_root, _refuse_entity
@@ -63,7 +63,7 @@ class _Document:
         except (ValueError, LookupError):
             raise InputError("its declared encoding cannot be read; save it as UTF-8") from None
 
-    def outline(self, label: str, building: _Element) -> Outline:
+    def outline(self, label: str, building: _OsmElement) -> Outline:
         tags = building.tags
         lines: dict[bool, list[Array]] = {False: [], True: []}
         try:
@@ -87,7 +87,7 @@ class _Document:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         if name in ("node", "way", "relation"):
-            self._element = _Element()
+            self._element = _OsmElement()
             self._corners = self._element.corners
             if attributes.get("action") == "delete" or attributes.get("visible") == "false":
                 return

@@ -23,7 +23,7 @@ def read_parameter_file(path: Path, nodes: Collection[str]) -> dict[str, dict[st
     """Values by dotted name for each of `nodes` that has any, and for `EVERY_NODE`.
 
     A section is matched by the last part of its name, whatever its namespace. Sections of other
-    nodes are passed over, as ROS does, unless their name is nearly one of `nodes`.
+    nodes are ignored, as ROS does, unless their name is nearly one of `nodes`.
     """
     document = read_yaml(path)
     sections: dict[str, dict[str, Any]] = {}
@@ -32,13 +32,13 @@ def read_parameter_file(path: Path, nodes: Collection[str]) -> dict[str, dict[st
         if node in ("*", EVERY_NODE) or node in nodes:
             own = {key: value for key, value in _flattened(values) if not is_ros_own(key)}
             sections.setdefault(EVERY_NODE if node == "*" else node, {}).update(own)
-        elif hint := suggestion(node, nodes, likeness=0.8):
+        elif hint := suggestion(node, nodes, similarity=0.8):
             raise InputError(f"{path}: there is no node {node!r}{hint}")
     return sections
 
 
 def write_parameter_file(path: Path, values: Mapping[str, Any]) -> None:
-    """Write values for any node in any namespace, but for empty lists, which ROS cannot read."""
+    """Write values for any node in any namespace, except empty lists, which ROS cannot read."""
     plain = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items() if v != ()}
     document = {f"/{EVERY_NODE}": {_MARK: plain}}
     path.write_text(yaml.safe_dump(document, allow_unicode=True, width=10_000), "utf-8")

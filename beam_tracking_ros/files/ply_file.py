@@ -41,7 +41,7 @@ class _Property(NamedTuple):
     length_type: str = ""
 
 
-class _Element(NamedTuple):
+class _PlyElement(NamedTuple):
     name: str
     rows: int
     properties: list[_Property]
@@ -74,14 +74,14 @@ def by_length(faces: Iterable[Sequence[float]]) -> Faces:
     return [_as_indices(np.array(group)) for group in groups.values()]
 
 
-def _header(text: str) -> tuple[str, list[_Element]]:
-    form, elements = "", list[_Element]()
+def _header(text: str) -> tuple[str, list[_PlyElement]]:
+    form, elements = "", list[_PlyElement]()
     for line in text.split("\n"):
         match line.lower().split():
             case ["format", form, _]:
                 pass
             case ["element", name, rows]:
-                elements.append(_Element(name, max(int(rows), 0), []))
+                elements.append(_PlyElement(name, max(int(rows), 0), []))
             case ["property", *types, name]:
                 codes = ["d" if form == "ascii" else _TYPES[t] for t in types if t != "list"]
                 elements[-1].properties.append(_Property(name, *reversed(codes)))
@@ -95,7 +95,7 @@ def _as_doubles(text: bytes) -> bytes:
         return np.fromstring(text, sep=" ").tobytes()
 
 
-def _body(body: bytes, order: str, elements: list[_Element]) -> tuple[Array, Faces]:
+def _body(body: bytes, order: str, elements: list[_PlyElement]) -> tuple[Array, Faces]:
     vertices, faces, offset = np.empty((0, 3)), list[Indices](), 0
     for element in elements:
         if not (element.rows and element.properties):
@@ -110,7 +110,9 @@ def _body(body: bytes, order: str, elements: list[_Element]) -> tuple[Array, Fac
     return vertices, faces
 
 
-def _columns(body: bytes, offset: int, order: str, element: _Element) -> tuple[dict[str, Any], int]:
+def _columns(
+    body: bytes, offset: int, order: str, element: _PlyElement
+) -> tuple[dict[str, Any], int]:
     """By property, and the offset of the end. Rows that are all like the first are read at once."""
     names = [item.name for item in element.properties]
     first, _ = _row(body, offset, order, element)
@@ -133,7 +135,7 @@ def _columns(body: bytes, offset: int, order: str, element: _Element) -> tuple[d
     return dict(zip(names, zip(*rows, strict=True), strict=True)), offset
 
 
-def _row(body: bytes, offset: int, order: str, element: _Element) -> tuple[list[Any], int]:
+def _row(body: bytes, offset: int, order: str, element: _PlyElement) -> tuple[list[Any], int]:
     values = []
     for _, item_type, length_type in element.properties:
         length = 1
@@ -148,6 +150,6 @@ def _row(body: bytes, offset: int, order: str, element: _Element) -> tuple[list[
 
 
 def _as_indices(numbers: np.ndarray) -> Indices:
-    """What is no index becomes -1, which names no vertex."""
+    """A number that is not an index becomes -1, which is refused later."""
     is_index = (np.abs(numbers) < 2**31) & (numbers == np.floor(numbers))
     return np.where(is_index, numbers.astype(np.float64), -1).astype(np.int64)

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError
 
-MAX_SCAN_PIXELS = 64_000_000
+MAX_SCAN_PIXELS = 64_000_000  # Over 20 times the largest known scan.
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY_8_BIT = bytes((8, 0, 0, 0, 0))  # The depth, and no colour or interlacing.
 _CHUNK, _CHECKSUM_BYTES = struct.Struct(">I4s"), 4
 _SUB_FILTER = 1
-_ROWS_PEEKED = 8
+_ROWS_PEEKED = 8  # Enough to recognise another encoder before inflating the whole image.
 
 
 def check_scan_size(height: int, width: int) -> None:
@@ -45,9 +45,9 @@ def decode_png(content: bytes) -> NDArray[np.uint8]:
 
 
 def _decode_simple(content: bytes, height: int, width: int) -> NDArray[np.uint8] | None:
-    """In half of libpng's time, a grey image whose every pixel is coded against the one before.
+    """Decode a grey image that uses only the Sub filter, in half of libpng's time.
 
-    The radar datasets are so. Anything else, and any damage, gives None and is left to libpng.
+    The radar datasets use it. Anything else, and any damage, gives None and is left to libpng.
     """
     if content[24:29] != _GREY_8_BIT or not height * width:
         return None

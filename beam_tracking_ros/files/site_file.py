@@ -14,12 +14,12 @@ from ..core.errors import InputError
 from ..core.params import to_number
 from ..core.pose import Pose
 from ..core.types import Array
-from ..site.checks import likely_slips
+from ..site.checks import likely_mistakes
 from ..site.footprints import MAX_BUILDINGS, Building, extrude, simple_outline
 from ..site.mesh import Mesh
 from ..site.outlines import Heights, place_outlines
 from ..site.site import Origin, Site, Station
-from ..site.survey import Survey, locate
+from ..site.survey import GeodeticPosition, locate
 from .fields import (
     fields_of,
     file_named,
@@ -36,9 +36,9 @@ from .output import new_file
 from .yaml_file import read_yaml
 
 VERSION = 1
-MAX_STATIONS = 10_000
+MAX_STATIONS = 10_000  # More than a city's network.
 
-_MAX_ALTITUDE_M = 100_000
+_MAX_ALTITUDE_M = 100_000  # The edge of space, so a larger value is in another unit.
 _ANGLES = ("roll_deg", "pitch_deg", "yaw_deg")
 _ON_EARTH = ("latitude", "longitude", "height", "altitude")
 _SECTIONS = ("version", "origin", "start", "mesh", "footprints", "buildings", "stations")
@@ -69,7 +69,7 @@ def read_site(path: Path) -> Site:
     if mesh and buildings:
         mesh = Mesh.joined([mesh, extrude(buildings)])
     site = Site(stations, origin, start, mesh, buildings)
-    return replace(site, warnings=(*warnings, *likely_slips(site)))
+    return replace(site, warnings=(*warnings, *likely_mistakes(site)))
 
 
 def write_site(site: Site, path: Path) -> None:
@@ -103,9 +103,9 @@ def _check_version(document: Any) -> None:
             raise InputError(f"this is version {version:g}, and only {VERSION} is known{advice}")
 
 
-def _stations(items: list[Any]) -> tuple[dict[str, Array | Survey], list[list[float]]]:
+def _stations(items: list[Any]) -> tuple[dict[str, Array | GeodeticPosition], list[list[float]]]:
     """Where each station is, by its name, and their angles."""
-    places: dict[str, Array | Survey] = {}
+    places: dict[str, Array | GeodeticPosition] = {}
     angles = []
     for number, item in enumerate(items, 1):
         with place(f"station {number}"):
@@ -131,8 +131,8 @@ def _position(fields: dict[str, Any]) -> Array:
     return np.array(point("position", fields["position"], "xyz"))
 
 
-def _survey(fields: dict[str, Any]) -> Survey:
-    survey = Survey(
+def _survey(fields: dict[str, Any]) -> GeodeticPosition:
+    survey = GeodeticPosition(
         *latitude_and_longitude(fields), _level("height", fields), _level("altitude", fields)
     )
     if survey.height_m is None and survey.altitude_m is None:

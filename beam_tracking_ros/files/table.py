@@ -15,7 +15,7 @@ from ..core.errors import InputError
 from ..core.types import Array
 from .text import read_text
 
-_HEADER_SEARCH_LINES = 20
+_HEADER_SEARCH_LINES = 20  # Room for a title and comments above the header.
 _EMPTY = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
@@ -24,10 +24,10 @@ def _key(name: str) -> str:
 
 
 class CsvTable:
-    """A CSV file, parted by commas, semicolons, tabs or bars.
+    """A CSV file, separated by commas, semicolons, tabs or bars.
 
     The header is the first line that holds every `required` name, in any order and letter case.
-    Blank rows and `#` comments are skipped. Where commas do not part cells they are decimal commas.
+    Blank rows and `#` comments are skipped. With another separator, a comma is a decimal comma.
     """
 
     def __init__(self, path: Path, required: Sequence[str]) -> None:

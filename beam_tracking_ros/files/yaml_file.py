@@ -9,6 +9,7 @@ import yaml
 from ..core.errors import InputError
 from .text import read_text
 
+# Far above any real site or parameter file. They bound the time and memory that a wrong file takes.
 MAX_BYTES = 8 * 2**20
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000

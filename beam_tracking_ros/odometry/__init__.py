@@ -1,4 +1,4 @@
-"""Odometry from a spinning radar.
+"""Odometry from a spinning radar, or from Doppler radars.
 
 Private: the public names are those of `beam_tracking_ros` itself.
 """

@@ -18,7 +18,7 @@ class SensorParams(Params):
 
     model: str = param(
         "auto",
-        "The dataset or driver whose conventions apply; `auto` tells by shape, date and frame.",
+        "The dataset or driver whose conventions apply; `auto` detects it from each scan.",
         choices=("auto", "oxford", "boreas", "mulran", "radiate", "navtech", "other"),
         fixed=True,
     )
@@ -47,19 +47,20 @@ class SensorParams(Params):
     )
     cloud_y: str = param(
         "auto",
-        "Which way a cloud's y points; `auto` is right for Navtech's driver or if not `clockwise`.",
+        "Which way a cloud's y axis points. `auto` takes `right` for Navtech's driver or if "
+        "`clockwise` is false.",
         choices=("auto", "left", "right"),
         fixed=True,
     )
     stamp: str = param(
         "auto",
-        "The moment of the turn that the stamp marks; `auto` takes the rows' times or the model's.",
+        "The moment of the scan that the stamp marks; `auto` takes the rows' times or the model's.",
         choices=("auto", "start", "middle", "end"),
         fixed=True,
     )
     sweep_s: float = param(
         0.0,
-        "The time of one turn. 0 measures it, but takes most clouds as instantaneous.",
+        "The duration of one scan. 0 measures it, but takes most clouds as instantaneous.",
         unit="s",
         low=0,
         high=2,
@@ -77,13 +78,13 @@ class SensorParams(Params):
 class FilterParams(Params):
     """Which range bins count as returns."""
 
-    strongest: int = param(60, "The most bins kept of each azimuth (K).", low=1, high=200)
+    strongest: int = param(
+        60, "The maximum number of bins kept in each azimuth (K).", low=1, high=200
+    )
     min_intensity: int = param(60, "A bin must be brighter than this (κ_min).", low=0, high=254)
     min_range_m: float = param(2.5, "Nearer returns are ignored.", unit="m", low=0, high=100)
     max_range_m: float = param(150.0, "Farther returns are ignored.", unit="m", low=5, high=500)
-    peaks: bool = param(
-        True, "Merge neighbouring bins into one return, and weigh it by its intensity."
-    )
+    peaks: bool = param(True, "Merge neighbouring bins into one return, weighted by its intensity.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -107,12 +108,12 @@ class SurfaceParams(Params):
     )
     spread_deg: float = param(
         2.0,
-        "Far off, where azimuths lie far apart, the radius grows to subtend this angle.",
+        "At long range, where azimuths lie far apart, the radius grows to subtend this angle.",
         unit="deg",
         low=0,
         high=10,
     )
-    resampling: float = param(1.0, "Grid cells to a radius (f_D).", low=0.5, high=3)
+    resampling: float = param(1.0, "Grid cells per radius (f_D).", low=0.5, high=3)
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ class RegistrationParams(Params):
 
     cost: str = param(
         "distribution",
-        "Point-to-line, or point-to-distribution with weights for likeness.",
+        "Point-to-line, or point-to-distribution weighted by the similarity of the surfaces.",
         choices=("line", "distribution"),
     )
     loss: str = param("cauchy", "The robust loss.", choices=("huber", "cauchy"))
@@ -129,19 +130,21 @@ class RegistrationParams(Params):
         0.15, "Residuals beyond this count less (δ).", unit="m", low=0.01, high=10
     )
     normal_gate_deg: float = param(
-        30.0, "The most that matched normals may differ (Θ).", unit="deg", low=1, high=90
+        30.0, "The largest angle between matched normals (Θ).", unit="deg", low=1, high=90
     )
     rounds: int = param(
         2, "Rounds of matching and fitting; all but the last use a coarser loss.", low=1, high=10
     )
-    undistort: bool = param(True, "Correct the sweep for the vehicle's motion and for Doppler.")
+    undistort: bool = param(True, "Correct the scan for the vehicle's motion and for Doppler.")
 
 
 @dataclass(frozen=True)
 class KeyframeParams(Params):
     """The local map."""
 
-    count: int = param(8, "The earlier scans that a scan is matched against.", low=1, high=200)
+    count: int = param(
+        8, "The number of keyframes that a scan is matched against.", low=1, high=200
+    )
     spacing_m: float = param(
         3.0, "The travel between keyframes; 0 makes every scan one.", unit="m", low=0, high=50
     )
@@ -165,14 +168,14 @@ class MotionParams(Params):
 
 @dataclass(frozen=True)
 class DopplerParams(Params):
-    """Automotive and single-chip radars. Of the others, only a few parameters apply to them."""
+    """Automotive and single-chip radars. Few of the other groups' parameters apply to them."""
 
     field: str = param(
         "", "The cloud's field with the raw Doppler in m/s; empty takes a known name.", fixed=True
     )
     sign: str = param(
         "auto",
-        "When the Doppler is positive; `auto` takes receding, unless the points move otherwise.",
+        "When the Doppler is positive; `auto` starts with receding, and checks it in motion.",
         choices=("auto", "receding", "approaching"),
         fixed=True,
     )
@@ -180,7 +183,9 @@ class DopplerParams(Params):
     range_sigma_m: float = param(0.15, "A point's range noise.", unit="m", low=0.01, high=2)
     azimuth_sigma_deg: float = param(0.5, "A point's azimuth noise.", unit="deg", low=0.05, high=10)
     min_range_m: float = param(0.5, "Nearer points are ignored.", unit="m", low=0, high=100)
-    strongest: int = param(100, "The most static points of a scan to register.", low=1, high=512)
+    strongest: int = param(
+        100, "The maximum number of a scan's static points that are registered.", low=1, high=512
+    )
     acceleration: float = param(
         1.0, "The typical change of velocity in a second.", unit="m/s²", low=0.01, high=100
     )
@@ -188,19 +193,27 @@ class DopplerParams(Params):
         0.12, "The typical change of yaw rate in a second.", unit="rad/s²", low=0.001, high=100
     )
     wheeled: bool = param(
-        True, "Take a slight, steady side-slip for the radars' yaw. Set it false for a boat."
+        True,
+        "Assume that the vehicle does not slide sideways, which helps to learn the radars' yaw. "
+        "Set it to false for a boat.",
     )
-    frames: tuple[str, ...] = param((), "The radars that the next two lists are for.", fixed=True)
+    frames: tuple[str, ...] = param(
+        (), "The frames of the radars that the next two lists describe.", fixed=True
+    )
     yaw_offsets_deg: tuple[float, ...] = param(
         (),
-        "Added to each one's yaw on `/tf_static`, to start from.",
+        "The initial correction of each radar's yaw on `/tf_static`.",
         unit="deg",
         low=-180,
         high=180,
         fixed=True,
     )
     scales: tuple[float, ...] = param(
-        (), "Each one's Doppler over the true one, to start from.", low=0.1, high=10, fixed=True
+        (),
+        "The initial ratio of each radar's Doppler to the true value.",
+        low=0.1,
+        high=10,
+        fixed=True,
     )
 
     def __post_init__(self) -> None:
@@ -263,7 +276,7 @@ class OdometryParams(Params):
 
     preset: str = param(
         "default",
-        "Sets the parameters that are not given themselves.",
+        "Sets the parameters that are not given explicitly.",
         choices=("default", "accurate", "paper"),
         fixed=True,
     )

@@ -1,11 +1,11 @@
-"""The returns of a whole drive in `odom`, thinned to one a voxel, in bounded memory."""
+"""The returns of a whole drive in `odom`, thinned to one in each voxel, in bounded memory."""
 
 import numpy as np
 
 from ..core.types import Array
 from .view import ScanView
 
-_BATCH_POINTS = 200_000
+_BATCH_POINTS = 200_000  # Thinning sorts the whole map, so it waits for this many new points.
 
 
 class PointMap:
@@ -18,7 +18,7 @@ class PointMap:
         self._waiting = 0
 
     def add(self, view: ScanView) -> None:
-        """Add a scan, unless its pose was only a guess."""
+        """Add a scan, unless it could not be registered."""
         if not view.registered:
             return
         pose, placed = view.odom_from_base, view.returns.copy()

@@ -1,4 +1,7 @@
-"""Odometry from radar, by the method that suits the scans."""
+"""Odometry from radar, by the method that suits the scans.
+
+Each method's outline is in its own top file: `spinning/odometry.py` and `doppler/odometry.py`.
+"""
 
 import numpy as np
 
@@ -20,7 +23,7 @@ class RadarOdometry:
     """Gives the pose of `base_link` in `odom`, which is where it was at the first scan.
 
     That scan chooses the method: Doppler odometry if it is a cloud with Doppler, and else the
-    registration of a spinning radar's turns.
+    registration of a spinning radar's scans.
     """
 
     def __init__(self, params: OdometryParams, health: Health | None = None) -> None:

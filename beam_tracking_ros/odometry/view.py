@@ -10,7 +10,7 @@ import numpy as np
 from ..core.pose import Pose
 from ..core.types import Array
 
-UNKNOWN_VARIANCE = 1e6
+UNKNOWN_VARIANCE = 1e6  # Published for what is not measured, so that a filter ignores it.
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 

@@ -10,12 +10,12 @@ from .params import RotatorParams
 from .rotctld import RefusedError, Rotctld
 from .travel import Angles, Travel
 
-_RECONNECT_S = 1.0
+_RECONNECT_S = 1.0  # Prompt after a restart of `rotctld`, and no load while it is down.
 # A setpoint that has not been reached is sent again, in case the controller was reset meanwhile.
 _REPEAT_S = 2.0
 
 
-class Reading(NamedTuple):
+class RotatorReading(NamedTuple):
     """Where the rotator was at a `time.monotonic()`, and where it was wanted and sent."""
 
     time_s: float
@@ -34,7 +34,7 @@ class Driver:
     def __init__(self, params: RotatorParams) -> None:
         self.params = params
         self.wanted: Angles | None = None
-        self.readings: deque[Reading] = deque(maxlen=100)
+        self.readings: deque[RotatorReading] = deque(maxlen=100)
         self.fault = ""
         self._sent: tuple[Angles, float] | None = None
         self._closing = threading.Event()
@@ -81,7 +81,7 @@ class Driver:
         travel = end_stops.narrowed(params.azimuth_limits_deg, params.elevation_limits_deg)
         wanted = self.wanted
         setpoint = wanted and travel.aim(wanted, position, params.tolerance_deg)
-        self.readings.append(Reading(read_s, position, travel, wanted, setpoint))
+        self.readings.append(RotatorReading(read_s, position, travel, wanted, setpoint))
         if setpoint and self._is_due(setpoint, position, read_s):
             rotctld.go_to(setpoint)
             self._sent = setpoint, read_s

@@ -4,7 +4,7 @@ from collections import deque
 from itertools import pairwise
 
 from ..core.health import Health
-from .driver import Reading
+from .driver import RotatorReading
 
 # The slew rate is measured over this long, as many controllers report whole degrees.
 _WINDOW_S = 2.0
@@ -17,9 +17,9 @@ class LagMonitor:
 
     def __init__(self, health: Health) -> None:
         self._health = health
-        self._behind: deque[Reading] = deque()
+        self._behind: deque[RotatorReading] = deque()
 
-    def add(self, reading: Reading, tolerance_deg: float) -> None:
+    def add(self, reading: RotatorReading, tolerance_deg: float) -> None:
         values, position = self._health.values, reading.position
         values["azimuth (deg)"], values["elevation (deg)"] = position
         if reading.wanted is None or reading.setpoint is None:
@@ -40,7 +40,7 @@ class LagMonitor:
         else:
             self._behind.clear()
 
-    def _warn_of_lag(self, reading: Reading, lag_deg: float, to_go_deg: float) -> None:
+    def _warn_of_lag(self, reading: RotatorReading, lag_deg: float, to_go_deg: float) -> None:
         behind = self._behind
         behind.append(reading)
         while len(behind) > 2 and reading.time_s - behind[1].time_s >= _WINDOW_S:

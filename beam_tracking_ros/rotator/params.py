@@ -10,7 +10,7 @@ from ..core.params import Params, param
 class RotatorParams(Params):
     """Angles are the rotator's own, as `rotctl` shows them."""
 
-    host: str = param("127.0.0.1", "Where `rotctld` runs.", fixed=True)
+    host: str = param("127.0.0.1", "The host on which `rotctld` runs.", fixed=True)
     port: int = param(4533, "The TCP port of `rotctld`.", low=1, high=65535, fixed=True)
     timeout_s: float = param(
         3.0,
@@ -39,7 +39,7 @@ class RotatorParams(Params):
     )
     tolerance_deg: float = param(
         3.0,
-        "The pointing error that the link can bear: about half of the beam's width. Beyond it "
+        "The pointing error that the link tolerates: about half of the beam's width. Beyond it "
         "the node reports a lag, and leaves an end stop to unwind.",
         unit="deg",
         low=0.01,

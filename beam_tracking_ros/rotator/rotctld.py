@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from .travel import Angles, Travel
 
-_MAX_LINES, _MAX_LINE_BYTES = 50, 500
+_MAX_LINES, _MAX_LINE_BYTES = 50, 500  # Several times the longest answer, that of `dump_state`.
 _STATUSES = {
     "-1": "an invalid value",
     "-4": "not implemented",

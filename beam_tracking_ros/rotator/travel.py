@@ -59,17 +59,17 @@ class Travel(NamedTuple):
         A direction recurs with each turn of the azimuth, and again over the zenith. One that lies
         just past an end stop is served from that stop, which saves unwinding a whole turn.
         """
-        over_the_top = Angles(wanted.azimuth + 180, 180 - wanted.elevation)
+        over_the_zenith = Angles(wanted.azimuth + 180, 180 - wanted.elevation)
         candidates = [
             self._clamped(Angles(azimuth + 360 * turn, elevation))
-            for azimuth, elevation in (wanted, over_the_top)[: 1 + (self.high.elevation > 90)]
+            for azimuth, elevation in (wanted, over_the_zenith)[: 1 + (self.high.elevation > 90)]
             for turn in range(-3, 4)
         ]
         errors = {angles: angles.error_deg(wanted) for angles in candidates}
-        bearable = min(errors.values()) + tolerance_deg
-        # An error of the whole tolerance is worth half a turn: less than an unwinding.
+        max_error_deg = min(errors.values()) + tolerance_deg
+        # An error of the whole tolerance costs as much as half a turn, so less than unwinding.
         return min(
-            (angles for angles in errors if errors[angles] <= bearable),
+            (angles for angles in errors if errors[angles] <= max_error_deg),
             key=lambda angles: present.slew_deg(angles) + 180 * errors[angles] / tolerance_deg,
         )
 

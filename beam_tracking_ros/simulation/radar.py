@@ -63,7 +63,7 @@ class Radar:
         self._noise = sliding_window_view(_noise_floor(rng), RANGE_BINS)
 
     def scan(self, index: int) -> PolarImage:
-        """The sweep that starts `index` periods into the drive, stamped at its middle."""
+        """The scan that starts `index` periods into the drive, stamped at its middle."""
         rng = np.random.default_rng((self._seed, index))
         middle_s = (index + 0.5) * SCAN_PERIOD_S
         rays, cosines = self._rays(middle_s, rng)
@@ -80,7 +80,7 @@ class Radar:
     def _rays(self, middle_s: float, rng: np.random.Generator) -> tuple[Array, Array]:
         """The rays as seen from above, and the cosine of each one's elevation.
 
-        Each leaves from where the radar is at its own time, which distorts the sweep, and lies in
+        Each leaves from where the radar is at its own time, which distorts the scan, and lies in
         the radar's own plane, which tilts with the vehicle.
         """
         count = AZIMUTHS * _RAYS_PER_ROW

@@ -1,4 +1,4 @@
-"""Slips that leave a site well formed, and wrong."""
+"""Finds likely mistakes in a site file that is otherwise valid."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,19 +17,19 @@ _WIDEST_M = 100e3
 _WALL_TOLERANCE_M = 0.5
 
 
-def likely_slips(site: Site) -> Iterator[str]:
-    """A message for each."""
+def likely_mistakes(site: Site) -> Iterator[str]:
+    """A warning for each."""
     positions = np.reshape([pose.position for _, pose in site.stations], (-1, 3))
     if site.mesh is not None:
         yield from _misplaced_map(site.mesh, positions)
-    if names := _walled_in(site, positions):
+    if names := _enclosed_stations(site, positions):
         yield (
-            f"a building encloses the station {some_of(names)}, so by the "
+            f"a building encloses the station {first_few(names)}, so by the "
             "map it has no line of sight; move it outside the wall or above the roof"
         )
 
 
-def some_of(names: Sequence[str]) -> str:
+def first_few(names: Sequence[str]) -> str:
     """The first few, and how many more there are."""
     return ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
 
@@ -45,7 +45,7 @@ def _misplaced_map(mesh: Mesh, stations: Array) -> Iterator[str]:
         yield f"the map's mesh is {width_m / 1e3:,.0f} km across; {advice}"
 
 
-def _walled_in(site: Site, positions: Array) -> list[str]:
+def _enclosed_stations(site: Site, positions: Array) -> list[str]:
     if not (site.buildings and site.stations):
         return []
     shapes = [shapely.Polygon(building.footprint, building.yards) for building in site.buildings]

@@ -10,7 +10,7 @@ from ..core.types import Array
 from .mesh import Mesh
 from .polygons import MAX_CORNERS, signed_area, triangulate
 
-MAX_BUILDINGS = 50_000
+MAX_BUILDINGS = 50_000  # A city centre. It bounds the time and memory for loading a map.
 
 
 class Building(NamedTuple):

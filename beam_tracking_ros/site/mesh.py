@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..core.errors import InputError
 from ..core.types import Array
 
-MAX_TRIANGLES = 5_000_000
+MAX_TRIANGLES = 5_000_000  # Bounds the memory of the mesh and of its ray caster.
 
 _PACKAGE_OF_LIBRARY = {
     "libusb-1.0": "libusb-1.0-0",

@@ -10,7 +10,7 @@ import shapely
 
 from ..core.errors import InputError
 from ..core.types import Array
-from .checks import some_of
+from .checks import first_few
 from .footprints import MAX_BUILDINGS, Building
 from .mesh import MAX_TRIANGLES
 from .polygons import MAX_CORNERS, signed_area
@@ -19,9 +19,9 @@ from .site import Origin
 # Rays are cast in single precision about the map's centre, which a far building would move.
 _FARTHEST_M = 20e3
 _TOO_FAR = f"over {_FARTHEST_M / 1e3:.0f} km from the stations"
-_TALLEST_M = 1_000.0
-_SMALLEST_M2 = 0.01
-_CANOPY_THICKNESS_M = 0.5
+_TALLEST_M = 1_000.0  # No building is taller, so the tag is wrong.
+_SMALLEST_M2 = 0.01  # A smaller area is a rounding error.
+_CANOPY_THICKNESS_M = 0.5  # Of a roof with no walls, which a ray can pass under.
 
 # OpenStreetMap's tags, then those of Overture, OpenMapTiles, CityGML and files made by hand.
 HEIGHT_TAGS = ("height", "building:height", "render_height", "measuredheight", "height_m")
@@ -34,7 +34,7 @@ _LENGTH = re.compile(r"(\d+(?:[.,]\d*)?)\s*(m|ft|feet|'|)(?:et[er]{2}s?)?\s*(?:(
 
 
 class Outline(NamedTuple):
-    """A building's rings, as rows of longitude and latitude, or else the fault that they have.
+    """A building's rings, as rows of longitude and latitude, or why they cannot be read.
 
     `label` finds it in its file. The keys of `tags` are in lower case.
     """
@@ -47,7 +47,7 @@ class Outline(NamedTuple):
 
 
 class Heights(NamedTuple):
-    """What stands in for a height that the map lacks: a house, and a storey with its floor."""
+    """The heights that are used where the map has none: of a house, and of one storey."""
 
     default_height_m: float = 9.0
     storey_height_m: float = 3.0
@@ -64,7 +64,7 @@ def is_building(tags: Mapping[str, Any]) -> bool:
 
 
 def check_count(buildings: int) -> None:
-    """Before any geometry is built."""
+    """Refuse too many buildings, before any geometry is built."""
     if buildings > MAX_BUILDINGS:
         raise InputError(
             f"{buildings:,} buildings are past the limit of {MAX_BUILDINGS:,}; crop the map"
@@ -105,7 +105,7 @@ def _projected(rings: Sequence[Array], origin: Origin) -> list[Array]:
 
 
 def _polygons(outers: Sequence[Array], inners: Sequence[Array], sites: Array) -> list[Any]:
-    """Each outer ring less the inner ones that are not around it, as they are around an island."""
+    """Each outer ring minus the inner rings inside it. One that surrounds it is not a hole."""
     if not outers:
         raise _UnusableError("no area")
     nearest = sites[np.abs(sites - outers[0][0]).sum(axis=1).argmin()]
@@ -172,7 +172,7 @@ def _warnings(
 ) -> list[str]:
     warnings = [] if total else ["it holds no buildings"]
     if count := sum(map(len, skipped.values())):
-        causes = "; ".join(f"{fault} ({some_of(labels)})" for fault, labels in skipped.items())
+        causes = "; ".join(f"{fault} ({first_few(labels)})" for fault, labels in skipped.items())
         is_elsewhere = count == total and _TOO_FAR in skipped
         advice = ". Check the order of longitude and latitude" * is_elsewhere
         warnings.append(f"skipped {count:,} of {total:,} footprints: {causes}{advice}")

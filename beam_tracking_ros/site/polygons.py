@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..core.types import Array
 
-MAX_CORNERS = 1_000
+MAX_CORNERS = 1_000  # The check for crossed sides takes memory with the square of this.
 
 Indices = NDArray[np.int64]
 
@@ -20,7 +20,7 @@ def signed_area(corners: Array | Sequence[Sequence[float]]) -> float:
 
 
 def triangulate(rings: Sequence[Array]) -> Indices:
-    """Counter-clockwise triangles over the first ring less the others, by index into them all."""
+    """Counter-clockwise triangles of the first ring minus the others, as corner indices."""
     corners = np.concatenate(rings, dtype=np.float64) - rings[0][0]
     ends = np.cumsum([len(ring) for ring in rings], dtype=np.uint32)
     found = mapbox_earcut.triangulate_float64(np.ascontiguousarray(corners), ends)

@@ -53,7 +53,7 @@ class Site:
     """What a site file holds. Every part is optional.
 
     `mesh` is the whole map, `buildings` included; it is made from them unless it is given.
-    `warnings` says what was left out of the site's files, and what looks like a slip in them.
+    `warnings` says what was left out of the site's files, and what looks wrong in them.
     """
 
     stations: tuple[Station, ...] = ()

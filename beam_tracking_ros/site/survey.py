@@ -15,7 +15,7 @@ _FARTHEST_M = 100e3
 _AGREEMENT_M = 1.0
 
 
-class Survey(NamedTuple):
+class GeodeticPosition(NamedTuple):
     """A place in degrees, with its z in `map`, its altitude above the ellipsoid, or both."""
 
     latitude: float
@@ -25,10 +25,10 @@ class Survey(NamedTuple):
 
 
 def locate(
-    places: Mapping[str, Array | Survey], stated: Origin | None, has_map: bool
+    places: Mapping[str, Array | GeodeticPosition], stated: Origin | None, has_map: bool
 ) -> tuple[Origin | None, Array, list[str]]:
     """The origin, a row of x, y and z for each station by its name, and any warnings."""
-    surveys = {name: place for name, place in places.items() if isinstance(place, Survey)}
+    surveys = {name: place for name, place in places.items() if isinstance(place, GeodeticPosition)}
     if not surveys:
         return stated, np.reshape(list(places.values()), (-1, 3)), []
     first = next(iter(places))
@@ -42,16 +42,18 @@ def locate(
         altitude_m, warnings = _origin_altitude(places, surveys, has_map)
         origin = origin._replace(altitude=altitude_m)
     positions = [
-        _position(name, place, origin) if isinstance(place, Survey) else place
+        _position(name, place, origin) if isinstance(place, GeodeticPosition) else place
         for name, place in places.items()
     ]
     return origin, np.array(positions), warnings
 
 
 def _origin_altitude(
-    places: Mapping[str, Array | Survey], surveys: Mapping[str, Survey], has_map: bool
+    places: Mapping[str, Array | GeodeticPosition],
+    surveys: Mapping[str, GeodeticPosition],
+    has_map: bool,
 ) -> tuple[float | None, list[str]]:
-    """A station with a height and an altitude gives the ground's. Else its own has to serve."""
+    """A station with a height and an altitude gives the ground's. Else its own is used."""
     altitudes = {name: s.altitude_m for name, s in surveys.items() if s.altitude_m is not None}
     for name, altitude_m in altitudes.items():
         if (height_m := surveys[name].height_m) is not None:
@@ -66,7 +68,7 @@ def _origin_altitude(
     return altitude_m, [warning] * has_map
 
 
-def _position(name: str, survey: Survey, origin: Origin) -> Array:
+def _position(name: str, survey: GeodeticPosition, origin: Origin) -> Array:
     latitude, longitude, height_m, altitude_m = survey
     above_m = (height_m or 0.0) if altitude_m is None else altitude_m - origin.geodetic()[2]
     position = origin.to_map(latitude, longitude, above_m)

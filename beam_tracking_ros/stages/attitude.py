@@ -60,7 +60,7 @@ class AttitudeStageParams(AttitudeParams, FrameParams):
 
 
 class AttitudeStage(Stage[AttitudeStageParams]):
-    """The output keeps the IMU's frame, unless only the parameters know how that is mounted."""
+    """The output keeps the IMU's frame, unless only the parameters give its mounting."""
 
     name = "attitude"
     params_type = AttitudeStageParams
@@ -83,7 +83,7 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         self._imu_frame: str | None = None
         self._mag_frame: str | None = None
         self._base_from_imu = Pose.planar()
-        self._mounted = self._guessed = False
+        self._mounted = self._guessed = self._uses_declared = False
         self._antennas: dict[str, Array | None] = {}
         self._place = site.origin[:2] if site.origin else None
         self._declination_deg: float | None = None
@@ -132,7 +132,7 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         sample = self.filter.add_imu(raw)
         if sample is None:
             return []
-        if self._base_from_imu is self._declared:
+        if self._uses_declared:
             sample = imu_in_base(sample, self._base_from_imu, self.params.base_frame)
         self.latest = sample
         if self.params.publish_tf:
@@ -167,10 +167,9 @@ class AttitudeStage(Stage[AttitudeStageParams]):
         frame = self._imu_frame or ""
         known = self.frames.find(frame)
         self._guessed = known is None and self._declared is None
-        if self._declared and (known is None or frame == self.params.base_frame):
-            self._base_from_imu = self._declared
-        else:
-            self._base_from_imu = self.frames.base_from(frame)
+        declared = self._declared if known is None or frame == self.params.base_frame else None
+        self._uses_declared = declared is not None
+        self._base_from_imu = declared or self.frames.base_from(frame)
         base_from_mag = self._base_from_imu
         if self._imu_frame and self._mag_frame and self._mag_frame != frame:
             base_from_mag = self.frames.find(self._mag_frame) or base_from_mag

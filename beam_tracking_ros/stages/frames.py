@@ -7,7 +7,8 @@ from ..core.params import Params, param
 from ..core.pose import Pose
 from ..core.records import Transforms
 
-_MAX_FRAMES, _MAX_NAMED = 10_000, 16
+# These bound the memory and the warnings if a driver writes a new frame_id in each message.
+_MAX_FRAMES, _MAX_WARNINGS = 10_000, 16
 
 
 @dataclass(frozen=True)
@@ -20,14 +21,14 @@ class FrameParams(Params):
 
 
 class StaticFrames:
-    """The tree of fixed transforms, asked where a sensor sits on the vehicle."""
+    """The tree of fixed transforms, which says where each sensor sits on the vehicle."""
 
     def __init__(self, base_frame: str, health: Health) -> None:
         self._base = base_frame
         self._health = health
         self._parents: dict[str, tuple[str, Pose]] = {}
         self._mounts: dict[str, Pose] = {}
-        self._named: set[str] = set()
+        self._warned_of: set[str] = set()
 
     def add(self, record: Transforms) -> None:
         for edge in record.transforms:
@@ -53,8 +54,8 @@ class StaticFrames:
             mount = self.find(frame)
             if mount is None and otherwise is not None:
                 return otherwise
-            if mount is None and frame and len(self._named | {frame}) <= _MAX_NAMED:
-                self._named.add(frame)
+            if mount is None and frame and len(self._warned_of | {frame}) <= _MAX_WARNINGS:
+                self._warned_of.add(frame)
                 self._health.warn(
                     f"no transform to {frame}",
                     f"/tf_static has no transform from {self._base!r} to {frame!r}; "

@@ -1,4 +1,4 @@
-"""Readings of a frame that is fixed to the vehicle, as those of the base."""
+"""Transforms the readings of a frame that is fixed to the vehicle into the base frame."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..core.pose import Pose
 from ..core.records import ImuSample, Odometry
 from ..core.types import Array
 
-_UPRIGHT_COSINE = 0.7
+_UPRIGHT_COSINE = 0.7  # Of 45°: halfway between upright and mounted on its side.
 
 
 def is_upright(orientation: Array) -> bool:
@@ -19,7 +19,7 @@ def imu_in_base(sample: ImuSample, base_from_imu: Pose, base_frame: str) -> ImuS
     """The orientation's covariance is about fixed axes, and stays as it is."""
     rotation, orientation = base_from_imu.rotation, sample.orientation
 
-    def turned(covariance: Array | None) -> Array | None:
+    def rotated(covariance: Array | None) -> Array | None:
         return None if covariance is None else rotation @ covariance @ rotation.T
 
     if orientation is not None:
@@ -34,8 +34,8 @@ def imu_in_base(sample: ImuSample, base_from_imu: Pose, base_frame: str) -> ImuS
             orientation,
             sample.orientation_covariance,
             base_frame,
-            turned(sample.angular_velocity_covariance),
-            turned(sample.linear_acceleration_covariance),
+            rotated(sample.angular_velocity_covariance),
+            rotated(sample.linear_acceleration_covariance),
         )
 
 
@@ -44,8 +44,8 @@ def odometry_in_base(odometry: Odometry, base_from_child: Pose) -> Odometry:
     rotation, covariance = base_from_child.rotation, odometry.twist_covariance
     with np.errstate(all="ignore"):
         angular = rotation @ odometry.angular_velocity
-        swing = np.cross(np.nan_to_num(angular), base_from_child.position)
-        linear = rotation @ odometry.linear_velocity - swing
+        lever_arm_velocity = np.cross(np.nan_to_num(angular), base_from_child.position)
+        linear = rotation @ odometry.linear_velocity - lever_arm_velocity
         if covariance is not None:
             variances = np.clip(covariance.diagonal(), 0.0, 1e6).reshape(2, 3) @ rotation.T**2
             covariance = np.diag(variances.ravel())

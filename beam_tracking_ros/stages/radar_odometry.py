@@ -44,7 +44,7 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
         self._published_ns: int | None = None
 
     def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
-        """Every cloud is one input, whatever its topic, since its frame tells the radar."""
+        """Every cloud is one input, whatever its topic, since its frame identifies the radar."""
         is_cloud = topic.record is RadarPoints
         return super().receive(topics.RADAR_POINTS if is_cloud else topic, record, arrival_ns)
 
@@ -75,10 +75,8 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
             return
         odom, base = self.params.odom_frame, self.params.base_frame
         odometry = self.estimator.update(record, mount)._replace(frame_id=odom, child_frame_id=base)
-        if (
-            odometry.stamp_ns == self._published_ns
-        ):  # The scan came after another radar's later one.
-            return
+        if odometry.stamp_ns == self._published_ns:
+            return  # The scan arrived after a later one of another radar.
         self._published_ns = odometry.stamp_ns
         yield topics.RADAR_ODOMETRY, odometry
         if self.params.publish_tf:

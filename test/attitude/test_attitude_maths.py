@@ -63,7 +63,7 @@ def test_sparing_the_tilt_leaves_the_covariance_of_the_gain_that_was_used(seed):
 @given(seeds, st.floats(0.0, 0.1))
 def test_weighing_the_iron_equals_running_a_filter_on_each_prior(seed, size):
     rng = np.random.default_rng(seed)
-    whole, settings = layout.allocate(state.State)[1], layout.allocate(state.Settings)[1]
+    whole, settings = layout.allocate(state.AttitudeState)[1], layout.allocate(state.Settings)[1]
     s, compass = whole.kalman, whole.compass
     settings.hard_iron_sigma, noise = 0.15, 0.02**2 * np.eye(6)
     h = rng.normal(size=(6, 4))  # of yaw and the iron
@@ -79,10 +79,10 @@ def test_weighing_the_iron_equals_running_a_filter_on_each_prior(seed, size):
     (wide, p, for_wide), (narrow, _, for_narrow) = posterior(0.15), posterior(0.005)
     rows = [state.YAW, *range(IRON.start, IRON.stop)]
     s.estimate[IRON], s.covariance[np.ix_(rows, rows)] = wide[1:], p
-    iron_prior.weigh_iron(whole, settings)
-    chance = for_narrow / (for_narrow + 0.01 * for_wide)
-    assert compass.calibrated_chance == pytest.approx(chance, abs=0.01)
-    assert compass.yaw_offset == pytest.approx(chance * (narrow[0] - wide[0]), abs=2e-3)
+    iron_prior.mix_iron_priors(whole, settings)
+    probability = for_narrow / (for_narrow + 0.01 * for_wide)
+    assert compass.calibrated_probability == pytest.approx(probability, abs=0.01)
+    assert compass.yaw_offset == pytest.approx(probability * (narrow[0] - wide[0]), abs=2e-3)
 
 
 @given(vectors, st.floats(0, 170), st.floats(0, 80))

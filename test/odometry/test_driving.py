@@ -188,14 +188,14 @@ def test_point_clouds_are_followed_despite_points_that_are_not_finite():
     assert_follows(drive(clouds)[0], steady(6.0), range(8), within_m=0.2)
 
 
-def test_a_cloud_from_a_spinning_radar_is_undistorted_when_its_sweep_is_given():
+def test_a_cloud_from_a_spinning_radar_is_undistorted_when_its_duration_is_given():
     motion = scenes.weaving(12.0, 0.8, 1.5)
     clouds = [cloud(scan) for scan in scans_of(motion, range(16))]
-    plain, swept = (
+    plain, undistorted = (
         score_odometry(truth_of(motion, range(16)), poses_of(drive(clouds, **values)[0]))["rpe_m"]
         for values in ({}, {"sensor.sweep_s": 0.25})
     )
-    assert swept < 0.6 * plain
+    assert undistorted < 0.6 * plain
 
 
 def test_a_sparse_cloud_gets_a_message_that_says_so():

@@ -20,33 +20,33 @@ from beam_tracking_ros.odometry.spinning import motion, registration, returns, s
 from beam_tracking_ros.odometry.spinning.keyframes import Keyframes
 from beam_tracking_ros.odometry.spinning.layout import interpret
 from beam_tracking_ros.odometry.spinning.matching import find_matches
-from beam_tracking_ros.odometry.spinning.sweep import Sweep
+from beam_tracking_ros.odometry.spinning.scan import FilteredScan
 
 SEEDS = st.integers(0, 2**32)
 STILL = np.zeros(3)
 
 
-def shape_at(index, params):
+def features_at(index, params):
     scan = interpret(scenes.scan(scenes.town(), scenes.steady(0.5), index), params.sensor, 0.25)
-    return Sweep(0, returns.k_strongest(scan, params.filter), np.eye(2, 3), 0.0).shape(
+    return FilteredScan(0, returns.k_strongest(scan, params.filter), np.eye(2, 3), 0.0).features(
         STILL, params
     )
 
 
 def matched(params, frames=3):
-    keyframes, maps = Keyframes(), [shape_at(i, params).surfaces for i in range(frames)]
+    keyframes, maps = Keyframes(), [features_at(i, params).surfaces for i in range(frames)]
     for frame in maps:
         keyframes.add(frame, STILL, frames)
-    shape = shape_at(frames, params)
+    features = features_at(frames, params)
     grid, to_line = keyframes.grid(150.0, 1.5), params.registration.cost == "line"
-    matches, offsets = find_matches(shape.surfaces, *grid, frames, np.cos(np.pi / 6), to_line)
+    matches, offsets = find_matches(features.surfaces, *grid, frames, np.cos(np.pi / 6), to_line)
     counts = np.diff(offsets).astype(int)
     owners = np.repeat(np.arange(len(counts)), counts)
     variances = registration._POINT_SIGMA_M**2 + registration._BEARING_SIGMA**2 * np.sum(
-        shape.surfaces[owners, :2] ** 2, axis=1
+        features.surfaces[owners, :2] ** 2, axis=1
     )
     shares = 1 / (variances * np.sqrt(counts[owners]))
-    return shape, keyframes, maps, matches[: offsets[-1]], offsets, owners, shares
+    return features, keyframes, maps, matches[: offsets[-1]], offsets, owners, shares
 
 
 @given(SEEDS, st.integers(33, 300), st.integers(1, 70), st.integers(0, 254), st.booleans())
@@ -102,34 +102,34 @@ def test_undistortion_matches_the_matrix_exponential(seed):
     )
 
 
-def test_each_point_is_matched_to_the_nearest_like_one_of_every_keyframe():
-    shape, _, maps, matches, _, owners, _ = matched(OdometryParams())
-    expected = reference.nearest_like(shape.surfaces, maps, np.cos(np.pi / 6))
+def test_each_point_is_matched_to_the_nearest_similar_one_of_every_keyframe():
+    features, _, maps, matches, _, owners, _ = matched(OdometryParams())
+    expected = reference.nearest_like(features.surfaces, maps, np.cos(np.pi / 6))
     assert len(expected) > 100
     np.testing.assert_allclose(np.column_stack((owners, matches[:, :2])), expected)
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_the_gradient_matches_finite_differences(preset):
-    shape, _, _, matches, offsets, owners, shares = matched(
+    features, _, _, matches, offsets, owners, shares = matched(
         OdometryParams.build({"preset": preset})
     )
     huber, state = preset == "paper", np.array((0.1, -0.05, 0.003, 0, 0, 0))
-    fixed = (shape.surfaces, matches, owners, shares, 0.1, huber)
+    fixed = (features.surfaces, matches, owners, shares, 0.1, huber)
     _, gradient, _ = registration.normal_equations(
-        shape.surfaces, STILL, matches, offsets, state, 0.1, huber
+        features.surfaces, STILL, matches, offsets, state, 0.1, huber
     )
     expected = approx_fprime(state[:3], reference.robust_cost, 1e-8, *fixed)
     np.testing.assert_allclose(gradient, expected, rtol=1e-3)
 
 
 def test_the_hessian_is_the_gradients_slope_where_the_loss_is_quadratic():
-    shape, _, _, matches, offsets, _, _ = matched(OdometryParams())
+    features, _, _, matches, offsets, _, _ = matched(OdometryParams())
 
     def equations(pose):
         state = np.r_[pose, STILL]
         return registration.normal_equations(
-            shape.surfaces, STILL, matches, offsets, state, 9.0, True
+            features.surfaces, STILL, matches, offsets, state, 9.0, True
         )
 
     slope = approx_fprime(STILL, lambda pose: equations(pose)[1], 1e-7)
@@ -139,10 +139,10 @@ def test_the_hessian_is_the_gradients_slope_where_the_loss_is_quadratic():
 
 def test_registration_finds_the_minimum_that_bfgs_does():
     params = OdometryParams.build({"preset": "paper", "registration.rounds": 1})
-    shape, keyframes, _, matches, _, owners, shares = matched(params, frames=1)
+    features, keyframes, _, matches, _, owners, shares = matched(params, frames=1)
     vague = motion.Belief(np.zeros(6), np.eye(6) * 1e4)
-    found = registration.register(shape, keyframes, vague, vague.state, params).belief.pose
-    fixed = (shape.surfaces, matches, owners, shares, 0.1, True)
+    found = registration.register(features, keyframes, vague, vague.state, params).belief.pose
+    fixed = (features.surfaces, matches, owners, shares, 0.1, True)
     expected = minimize(reference.robust_cost, STILL, fixed, "BFGS").x
     np.testing.assert_allclose(found, expected, atol=5e-3)
 
@@ -185,3 +185,11 @@ def test_a_heading_error_spreads_sideways_as_the_finite_difference_says():
     slope = approx_fprime(before, motion.advance, 1e-7, twist, 1.0)
     expected = slope @ slope.T + step.covariance[:3, :3]
     np.testing.assert_allclose(motion.accumulate(np.eye(3), before, step), expected, atol=1e-4)
+
+
+def test_a_step_that_is_uncertain_along_the_heading_gives_an_uncertain_forward_speed():
+    yaw, elapsed_s = 0.6, 0.25
+    forward = np.array((np.cos(yaw), np.sin(yaw), 0, 0, 0, 0))
+    step = motion.Belief(np.array((0, 0, yaw, 0, 0, 0)), 0.5**2 * np.outer(forward, forward))
+    found = motion.twist_covariance(step, elapsed_s)
+    np.testing.assert_allclose(found, np.diag(((0.5 / elapsed_s) ** 2, 0, 0)), atol=1e-12)

@@ -117,7 +117,7 @@ def test_a_first_rows_stamp_moves_to_mid_scan_and_another_clocks_stays(image):
     assert layout(image._replace(stamp_ns=10**9)).stamp_ns == 10**9
 
 
-def test_the_sweep_time_is_measured_from_the_rows(image):
+def test_the_scans_duration_is_measured_from_the_rows(image):
     assert np.ptp(interpret(image, SensorParams(), 9.0).times_s) == pytest.approx(0.25, abs=0.001)
 
 

@@ -15,7 +15,7 @@ from beam_tracking_ros.report.odometry_steps import poses_of
 
 STAMPS = [scenes.stamp_of(index) for index in range(3)]
 TO_2021_NS = 81_000_000 * 10**9
-HALF_SWEEP_US = 124_688
+HALF_SCAN_US = 124_688
 
 
 def pixels_of(index, bins=3768):
@@ -47,7 +47,7 @@ def stamps(records):
 @pytest.fixture
 def oxford(tmp_path):
     for index, stamp_ns in enumerate(STAMPS):
-        write(tmp_path / f"radar/{stamp_ns // 1000 - HALF_SWEEP_US}.png", pixels_of(index))
+        write(tmp_path / f"radar/{stamp_ns // 1000 - HALF_SCAN_US}.png", pixels_of(index))
     times_us = [scenes.stamp_of(index) // 1000 for index in range(-4, 8)]
     steps = "".join(f"{t + 250_000},{t},2,0,0.1\n" for t in times_us)
     write(

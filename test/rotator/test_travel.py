@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.health import Health
-from beam_tracking_ros.rotator.driver import Reading
+from beam_tracking_ros.rotator.driver import RotatorReading
 from beam_tracking_ros.rotator.lag import LagMonitor
 from beam_tracking_ros.rotator.params import RotatorParams
 from beam_tracking_ros.rotator.travel import Angles, Travel
@@ -71,5 +71,5 @@ def test_limits_only_narrow_the_travel_and_a_wrapped_reading_is_brought_into_it(
 def test_a_rotator_that_does_not_move_is_named():
     monitor, wanted = LagMonitor(health := Health()), Angles(40, 0)
     for time_s in range(4):
-        monitor.add(Reading(time_s, Angles(0, 0), travel(0, 360), wanted, wanted), 3.0)
+        monitor.add(RotatorReading(time_s, Angles(0, 0), travel(0, 360), wanted, wanted), 3.0)
     assert "lags by 40°, and does not move" in health.problems["lag"]

@@ -40,7 +40,7 @@ def stamp_of(index):
 
 
 def scan(walls, motion, index, mount=(0.0, 0.0), bins=3768, bin_m=0.0432):
-    """Scan `index`, with sweep distortion, Doppler and noise. `mount` is an offset and a yaw."""
+    """Scan `index`, with motion distortion, Doppler and noise. `mount` is an offset and a yaw."""
     rng = np.random.default_rng(index)
 
     def radar_at(times_s):

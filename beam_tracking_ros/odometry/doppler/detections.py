@@ -16,16 +16,16 @@ from ..params import doppler_advice
 
 X, Y, Z, RANGE, DOPPLER, STRENGTH, SHARE = range(7)
 
-MAX_DETECTIONS = 512
+MAX_DETECTIONS = 512  # Bounds the time for a scan. A car's radar gives a few hundred.
 
 _PATCH_M = 5.0  # A car's length.
-_PATCHES = 64
-_MAX_DOPPLER = 200.0
-_BISECTIONS = 12
+_PATCHES = 64  # Along each axis: 320 m, which covers a radar's range before the grid wraps.
+_MAX_DOPPLER = 200.0  # m/s: faster than any two vehicles close.
+_BISECTIONS = 12  # Resolves 1/4096 of the range of strengths, finer than a radar reports them.
 
 
 def columns_of(scan: RadarPoints, field: str, sign: float) -> Array:
-    """A cloud's x, y, z, Doppler and strength. `field` names the Doppler's, unless it is empty."""
+    """A cloud's x, y, z, Doppler and strength. A `field` overrides the Doppler's name."""
     others = scan.other_fields or {}
     field = field.strip().lower()
     doppler = scan.doppler if field in ("", "doppler") else others.get(field)
@@ -60,7 +60,7 @@ def detections_of(
     """The valid points of a cloud from `columns_of`, thinned evenly to the limit."""
     size = min(cloud.shape[1], MAX_DETECTIONS)
     rows, patches = np.empty((size, 7)), np.empty(size, np.int64)
-    crowds, count = np.zeros(_PATCHES**2, np.int16), 0
+    counts, count = np.zeros(_PATCHES**2, np.int16), 0
     for pick in range(size):
         i = pick * cloud.shape[1] // size
         x, y, z, doppler, strength = cloud[0, i], cloud[1, i], cloud[2, i], cloud[3, i], cloud[4, i]
@@ -75,10 +75,10 @@ def detections_of(
         rows[count, STRENGTH] = strength if math.isfinite(strength) else 0.0
         column, row = math.floor(rows[count, X] / _PATCH_M), math.floor(rows[count, Y] / _PATCH_M)
         patches[count] = column % _PATCHES * _PATCHES + row % _PATCHES
-        crowds[patches[count]] += 1
+        counts[patches[count]] += 1
         count += 1
     for i in range(count):
-        rows[i, SHARE] = 1.0 / crowds[patches[i]]
+        rows[i, SHARE] = 1.0 / counts[patches[i]]
     return rows[:count]
 
 

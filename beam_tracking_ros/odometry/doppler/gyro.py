@@ -1,4 +1,4 @@
-"""A gyroscope's turn between scans, used as far as it has agreed with the radars."""
+"""A gyroscope's turn between scans, weighted by its agreement with the radars."""
 
 import math
 from collections import deque
@@ -7,17 +7,17 @@ from ...core.health import Health
 from ...core.types import NS_PER_S
 
 _NOISE = 7e-4  # rad/√s: a MEMS gyroscope's angle random walk, with a vehicle's vibration.
-_MAX_SAMPLES = 8192
-_MAX_RATE = 1e4
-_MAX_GAP_NS = NS_PER_S // 8
+_MAX_SAMPLES = 8192  # 8 s at 1 kHz, which covers the longest gap between scans.
+_MAX_RATE = 1e4  # rad/s: beyond any gyroscope's range, even if its driver gives deg/s.
+_MAX_GAP_NS = NS_PER_S // 8  # A 10 Hz IMU passes. Over a longer gap the turn is unknown.
 _WINDOW_S = 0.25  # Over a shorter time, the radars' turn is mostly noise.
-_MEMORY = 4  # Windows.
+_MEMORY = 4  # Windows: one second, so that a fault shows within a corner.
 _TURNING = 0.02  # rad/s, which is more than the radars' own error over a window.
 _DISAGREEMENT = 0.05  # rad/s, which is more than any bias.
 
 
 class Gyro:
-    """A trusted gyroscope overrules the radars, so it must first match them in a turn of their own.
+    """A gyroscope outweighs the radars, so it must first agree with them in a turn without it.
 
     One that is mirrored, or in the wrong unit, agrees on a straight just as a good one does.
     """
@@ -29,10 +29,10 @@ class Gyro:
         self._variance = self._rate = 0.0
         self._windows = self._agreed_turns = 0
         self._window_s = self._own_turn = self._radar_turn = 0.0
-        self.is_set_aside = False
+        self.is_rejected = False
 
     def add(self, stamp_ns: int, yaw_rate: float) -> None:
-        """Integrate one reading. A late or impossible one is skipped, and a gap starts afresh."""
+        """Integrate one reading. A late or impossible one is skipped, and a gap resets the sum."""
         last_ns, heading, rate = (
             self._samples[-1] if self._samples else (stamp_ns - NS_PER_S, 0.0, 0.0)
         )
@@ -48,7 +48,7 @@ class Gyro:
     def turn_to(self, stamp_ns: int) -> float | None:
         """The turn since the last call, if the samples cover it.
 
-        The last sample before the stamp is carried on, and the next turn makes up for its error.
+        The last sample before the stamp is extrapolated, and the next turn cancels that error.
         """
         samples, before = self._samples, self._heading
         while len(samples) > 1 and samples[1][0] <= stamp_ns:
@@ -60,10 +60,10 @@ class Gyro:
         return None if before is None or self._heading is None else self._heading - before
 
     def weight(self, turn: float, elapsed_s: float, can_be_checked: bool) -> float:
-        """The inverse variance of a turn. Where the radars see little, it is used unproven."""
+        """The inverse variance of a turn. If the radars cannot check it, it is used unchecked."""
         is_straight = abs(self._rate) < _TURNING and abs(turn) < _DISAGREEMENT * elapsed_s
-        is_on_trial = self._agreed_turns < _MEMORY and not (self._windows and is_straight)
-        if self.is_set_aside or (is_on_trial and can_be_checked):
+        is_unverified = self._agreed_turns < _MEMORY and not (self._windows and is_straight)
+        if self.is_rejected or (is_unverified and can_be_checked):
             return 0.0
         excess = max(self._variance - _TURNING**2, 0.0)
         return 1.0 / ((_NOISE**2 + excess * _WINDOW_S * _MEMORY) * max(elapsed_s, 1e-3))
@@ -81,12 +81,12 @@ class Gyro:
         is_turning = max(abs(rate), abs(radar_rate)) > _TURNING
         if is_turning and self._agreed_turns < _MEMORY:
             self._agreed_turns = self._agreed_turns + 1 if error < abs(rate) / 2 else 0
-        if is_turning or not self.is_set_aside:  # Only a turn can clear it.
+        if is_turning or not self.is_rejected:  # Only a turn can show that it is right again.
             self._windows += 1
             self._variance += (error**2 - self._variance) / min(self._windows, _MEMORY)
-        self.is_set_aside = self._windows >= _MEMORY and self._variance > _DISAGREEMENT**2
+        self.is_rejected = self._windows >= _MEMORY and self._variance > _DISAGREEMENT**2
         self._health.values["gyro error (deg/s)"] = math.degrees(math.sqrt(self._variance))
-        if self.is_set_aside and error > _DISAGREEMENT:
+        if self.is_rejected and error > _DISAGREEMENT:
             self._agreed_turns = 0
             self._health.warn(
                 "gyro disagrees",

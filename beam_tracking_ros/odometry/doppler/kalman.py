@@ -20,22 +20,20 @@ GYRO_BIAS, GYRO_SCALE, CRAB_ANGLE, AXLE = range(8, 12)
 # From here on each radar has a slot, with the errors of its stated yaw, its Doppler's scale, its
 # stated place and its stamps. Left out, centimetres in the place would be taken for degrees of yaw.
 FIRST_RADAR, SLOT_SIZE = 12, 5
-SCALE, AHEAD, LEFT, LATENCY = range(1, SLOT_SIZE)
+MOUNT_YAW, SCALE, AHEAD, LEFT, LATENCY = range(SLOT_SIZE)
 
 
 @kernel
 def predict(state: Array, covariance: Array, elapsed_s: float, densities: Array) -> None:
-    """Move along an arc. Each entry walks at random, gaining `densities` of variance a second."""
+    """Move along an arc. Each entry walks at random, gaining `densities` of variance per second."""
     turn = state[YAW_RATE] * elapsed_s
     cos, sin = math.cos(state[YAW] + turn / 2), math.sin(state[YAW] + turn / 2)
     dx = (cos * state[VX] - sin * state[VY]) * elapsed_s
     dy = (sin * state[VX] + cos * state[VY]) * elapsed_s
-    state[X], state[Y], state[YAW], state[TURN] = (
-        state[X] + dx,
-        state[Y] + dy,
-        state[YAW] + turn,
-        turn,
-    )
+    state[X] += dx
+    state[Y] += dy
+    state[YAW] += turn
+    state[TURN] = turn
 
     size = len(state)
     step = np.zeros((size, size))
@@ -64,14 +62,14 @@ def correct(
 ) -> None:
     """The Kalman update. `shared` are the variances of errors that a scan's points all have."""
     cross = product(jacobian, covariance)
-    spread = np.zeros((4, 3))
+    predicted = np.zeros((4, 3))
     for a in range(3):
-        spread[a, a] = shared[a]
+        predicted[a, a] = shared[a]
         for b in range(3):
             for c in range(len(state)):
-                spread[a, b] += cross[a, c] * jacobian[b, c]
-    # With Λ the information and A the spread, (A + Λ⁻¹)⁻¹ is (I + ΛA)⁻¹ Λ, even if Λ is singular.
-    scaled = product(evidence, spread)
+                predicted[a, b] += cross[a, c] * jacobian[b, c]
+    # With Λ the information and A `predicted`, (A + Λ⁻¹)⁻¹ is (I + ΛA)⁻¹ Λ, even if Λ is singular.
+    scaled = product(evidence, predicted)
     for a in range(3):
         scaled[a, a] += 1.0
     gain = product(transposed(cross), product(inverse(scaled), evidence))
@@ -89,16 +87,14 @@ def radar_velocity(state: Array, slot: int, x: float, y: float) -> tuple[Array, 
     x, y = x + state[slot + AHEAD], y + state[slot + LEFT]
     vx, vy = state[VX] - state[YAW_RATE] * y, state[VY] + state[YAW_RATE] * x
     scale = 1.0 + state[slot + SCALE]
-    cos, sin = scale * math.cos(state[slot]), scale * math.sin(state[slot])
+    yaw = slot + MOUNT_YAW
+    cos, sin = scale * math.cos(state[yaw]), scale * math.sin(state[yaw])
     velocity, jacobian = np.empty(3), np.zeros((3, len(state)))
-    velocity[0], velocity[1], velocity[2] = (
-        cos * vx + sin * vy,
-        cos * vy - sin * vx,
-        scale * state[VZ],
-    )
+    velocity[0], velocity[1] = cos * vx + sin * vy, cos * vy - sin * vx
+    velocity[2] = scale * state[VZ]
     jacobian[0, VX], jacobian[0, VY], jacobian[0, YAW_RATE] = cos, sin, sin * x - cos * y
     jacobian[1, VX], jacobian[1, VY], jacobian[1, YAW_RATE] = -sin, cos, cos * x + sin * y
-    jacobian[0, slot], jacobian[1, slot], jacobian[2, VZ] = velocity[1], -velocity[0], scale
+    jacobian[0, yaw], jacobian[1, yaw], jacobian[2, VZ] = velocity[1], -velocity[0], scale
     jacobian[0, slot + SCALE], jacobian[1, slot + SCALE] = velocity[0] / scale, velocity[1] / scale
     for a in range(2):
         jacobian[a, slot + AHEAD] = jacobian[a, VY] * state[YAW_RATE]
@@ -108,15 +104,15 @@ def radar_velocity(state: Array, slot: int, x: float, y: float) -> tuple[Array, 
 
 @kernel
 def radar_pose(state: Array, slot: int, x: float, y: float, ago_s: float) -> tuple[Array, Array]:
-    """Where a radar at x and y was a moment ago and how its points turn, and the Jacobian."""
+    """The pose that a radar at x and y had `ago_s` ago, in the map, and its Jacobian."""
     ago_s += state[slot + LATENCY]
     yaw = state[YAW] - state[YAW_RATE] * ago_s
     cos, sin = math.cos(yaw), math.sin(yaw)
     x, y = x + state[slot + AHEAD] - state[VX] * ago_s, y + state[slot + LEFT] - state[VY] * ago_s
     dx, dy = cos * x - sin * y, sin * x + cos * y
     pose, jacobian = np.empty(3), np.zeros((3, len(state)))
-    pose[0], pose[1], pose[2] = state[X] + dx, state[Y] + dy, yaw + state[slot]
-    jacobian[0, X] = jacobian[1, Y] = jacobian[2, YAW] = jacobian[2, slot] = 1.0
+    pose[0], pose[1], pose[2] = state[X] + dx, state[Y] + dy, yaw + state[slot + MOUNT_YAW]
+    jacobian[0, X] = jacobian[1, Y] = jacobian[2, YAW] = jacobian[2, slot + MOUNT_YAW] = 1.0
     jacobian[0, YAW], jacobian[1, YAW], jacobian[2, YAW_RATE] = -dy, dx, -ago_s
     jacobian[0, slot + AHEAD], jacobian[0, slot + LEFT] = cos, -sin
     jacobian[1, slot + AHEAD], jacobian[1, slot + LEFT] = sin, cos
@@ -124,11 +120,8 @@ def radar_pose(state: Array, slot: int, x: float, y: float, ago_s: float) -> tup
     jacobian[1, slot + LATENCY] = -sin * state[VX] - cos * state[VY] - state[YAW_RATE] * dx
     jacobian[2, slot + LATENCY] = -state[YAW_RATE]
     jacobian[0, VX], jacobian[0, VY], jacobian[0, YAW_RATE] = -cos * ago_s, sin * ago_s, dy * ago_s
-    jacobian[1, VX], jacobian[1, VY], jacobian[1, YAW_RATE] = (
-        -sin * ago_s,
-        -cos * ago_s,
-        -dx * ago_s,
-    )
+    jacobian[1, VX], jacobian[1, VY] = -sin * ago_s, -cos * ago_s
+    jacobian[1, YAW_RATE] = -dx * ago_s
     return pose, jacobian
 
 
@@ -141,17 +134,14 @@ def correct_motion(
     turn_weight: float,
     slip_weight: float,
 ) -> None:
-    """Take the gyroscope's turn, and that a wheeled vehicle does not slide sideways.
+    """Fuse the gyroscope's turn, and the constraint that the axle does not slide sideways.
 
     Each weight is the inverse of a variance, and 0 leaves its measurement out.
     """
     jacobian, evidence = np.zeros((3, len(state))), np.zeros((3, 4))
     scale = 1.0 + state[GYRO_SCALE]
-    jacobian[0, TURN], jacobian[0, GYRO_BIAS], jacobian[0, GYRO_SCALE] = (
-        scale,
-        elapsed_s,
-        state[TURN],
-    )
+    jacobian[0, TURN], jacobian[0, GYRO_BIAS] = scale, elapsed_s
+    jacobian[0, GYRO_SCALE] = state[TURN]
     evidence[0, 0] = turn_weight
     evidence[0, 3] = turn_weight * (turn - scale * state[TURN] - state[GYRO_BIAS] * elapsed_s)
     jacobian[1, VY], jacobian[1, VX], jacobian[1, YAW_RATE] = 1.0, -state[CRAB_ANGLE], -state[AXLE]
@@ -167,13 +157,12 @@ def side_slip(state: Array) -> float:
 
 
 @kernel
-def step_between(before: Array, after: Array, founder: int) -> Array:
-    """A step in the vehicle's axes, and its turn, with that of the yaw in the slot `founder`."""
+def step_between(before: Array, after: Array, anchor_slot: int) -> Array:
+    """A step in the vehicle's axes. Its turn includes any change in the anchor radar's yaw."""
     step, yaw = np.empty(3), (before[YAW] + after[YAW]) / 2
     dx, dy = after[X] - before[X], after[Y] - before[Y]
-    step[0], step[1] = (
-        math.cos(yaw) * dx + math.sin(yaw) * dy,
-        math.cos(yaw) * dy - math.sin(yaw) * dx,
-    )
-    step[2] = after[YAW] - before[YAW] + (after[founder] - before[founder] if founder else 0.0)
+    step[0] = math.cos(yaw) * dx + math.sin(yaw) * dy
+    step[1] = math.cos(yaw) * dy - math.sin(yaw) * dx
+    mount = anchor_slot + MOUNT_YAW
+    step[2] = after[YAW] - before[YAW] + (after[mount] - before[mount] if anchor_slot else 0.0)
     return step

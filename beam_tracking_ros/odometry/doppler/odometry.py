@@ -1,4 +1,15 @@
-"""Odometry from any number of unsynchronised Doppler radars, a scan at a time."""
+"""Odometry from any number of unsynchronised Doppler radars, with one extended Kalman filter.
+
+For each scan of any radar, `DopplerOdometry.update` does this:
+
+1. It predicts the motion to the scan's stamp, and corrects it by a gyroscope (`filter.py`).
+2. It separates static points from traffic, and takes the velocity from their Doppler
+   (`velocity.py`).
+3. It registers the static points against a local map, which gives the heading (`local_map.py`).
+4. It smooths the pose for publishing, and holds it at a standstill (`output.py`).
+
+The filter's state also holds the errors of the gyroscope and of each radar (`kalman.py`).
+"""
 
 import math
 
@@ -14,22 +25,22 @@ from ..view import ScanView, timed
 from . import kalman as k
 from . import local_map
 from .detections import columns_of, detections_of, has_elevation, selected, strongest
+from .diagnostics import DopplerDiagnostics, ScanResult
 from .filter import MotionFilter
 from .gyro import Gyro
-from .radar import Radar
-from .report import Report, Seen
+from .output import OutputSmoother
+from .radar import RadarState
 from .sign import SignCheck
-from .track import Track
 from .velocity import PATCHES, SCORE, WIDE_PATCHES, candidates, fit_velocity
 
-MAX_RADARS = 16
+MAX_RADARS = 16  # Bounds the state if a driver writes a new frame_id in each message.
 
-_MAX_MOUNT_M = 100.0
-_MAX_LATE_S = 0.5
+_MAX_MOUNT_M = 100.0  # Longer than a vehicle, so the transform is wrong.
+_MAX_LATE_S = 0.5  # The present twist cannot place an older scan.
 _MAX_GAP_S = 3.0  # After a longer silence the last velocity says nothing.
-_RECENT_NS = NS_PER_S // 2
-_TURNING = 0.1  # rad/s.
-_HEADING_SIGMA = math.radians(0.4)  # A scan that fixes the heading so well can judge a gyroscope.
+_RECENT_NS = NS_PER_S // 2  # Several scans of any radar, so that one empty scan changes nothing.
+_TURNING = 0.1  # rad/s. In a slower turn, a radar's `lead_s` hardly shows in its Doppler.
+_HEADING_SIGMA = math.radians(0.4)  # A scan that fixes the heading so well can check a gyroscope.
 _NO_POINTS = np.empty((0, 2))
 
 
@@ -38,21 +49,26 @@ class DopplerOdometry:
 
     def __init__(self, params: OdometryParams, health: Health) -> None:
         self._params, self._health = params, health
-        self._filter, self._gyro, self._track = MotionFilter(params), Gyro(health), Track()
-        self._report, self._sign_check = Report(health), SignCheck()
-        self._radars: dict[str, Radar] = {}
+        self._filter, self._gyro, self._output = (
+            MotionFilter(params),
+            Gyro(health),
+            OutputSmoother(),
+        )
+        self._diagnostics, self._sign_check = DopplerDiagnostics(health), SignCheck()
+        self._radars: dict[str, RadarState] = {}
         self._map = np.empty((0, 0, 0, 0))
         self._sign = -1.0 if params.doppler.sign == "approaching" else 1.0
         self._stamp_ns: int | None = None
-        # When Doppler was last measured, on more than a vehicle, and the map last gave a heading.
-        self._measured_ns = self._saw_world_ns = self._oriented_ns = -math.inf
+        self._measured_ns = -math.inf  # When Doppler last gave a velocity.
+        self._wide_fit_ns = -math.inf  # The same, from static points wider than any vehicle.
+        self._heading_ns = -math.inf  # When the map last gave a heading.
         self._driven_m = 0.0
         self.timings_ms: dict[str, float] = {}
 
     @property
     def views(self) -> list[ScanView]:
         """Each radar's last scan, with the newest last."""
-        return self._report.views()
+        return self._diagnostics.views()
 
     def retune(self, params: OdometryParams) -> None:
         self._params = params
@@ -74,24 +90,24 @@ class DopplerOdometry:
         static, moving = self._correct_by_doppler(radar, cloud, scan.stamp_ns, ago_s)
         matched, normals = self._correct_by_map(radar, static, ago_s)
         step = self._filter.step_from(before)
-        if turn is not None and now_ns - self._oriented_ns < _RECENT_NS:
+        if turn is not None and now_ns - self._heading_ns < _RECENT_NS:
             self._check_gyro(turn, step[2], elapsed_s)
 
-        self._track.follow(self._filter, step, elapsed_s, now_ns - self._measured_ns < _RECENT_NS)
-        odometry = self._track.odometry(now_ns, self._filter.has_height)
-        seen = Seen(
+        self._output.follow(self._filter, step, elapsed_s, now_ns - self._measured_ns < _RECENT_NS)
+        odometry = self._output.odometry(now_ns, self._filter.has_height)
+        result = ScanResult(
             scan.stamp_ns, odometry.pose, static, moving, matched, normals, dict(self.timings_ms)
         )
-        self._report.add(radar, seen, self._filter, self._track.is_at_rest)
+        self._diagnostics.add(radar, result, self._filter, self._output.is_at_rest)
         self._check_sign(radar, scan.stamp_ns, matched)
         return odometry
 
     def _predict(self, now_ns: int, elapsed_s: float) -> float | None:
-        """Gives the gyroscope's turn, if there is one."""
+        """Predict, and return the gyroscope's turn if there is one."""
         if not elapsed_s:
             return None
         turn = self._gyro.turn_to(now_ns)
-        can_be_checked = now_ns - self._oriented_ns < _RECENT_NS
+        can_be_checked = now_ns - self._heading_ns < _RECENT_NS
         weight = 0.0 if turn is None else self._gyro.weight(turn, elapsed_s, can_be_checked)
         self._filter.predict(elapsed_s, turn or 0.0, weight)
         self._driven_m += math.hypot(*self._filter.state[k.VX : k.VY + 1].tolist()) * elapsed_s
@@ -99,78 +115,90 @@ class DopplerOdometry:
 
     @timed("velocity")
     def _correct_by_doppler(
-        self, radar: Radar, cloud: Array, stamp_ns: int, ago_s: float
+        self, radar: RadarState, cloud: Array, stamp_ns: int, ago_s: float
     ) -> tuple[Array, Array]:
-        """Gives the static detections, and the others."""
+        """Correct the velocity. Return the static detections, and the others."""
         params, yaw_rate = self._params.doppler, self._filter.state.item(k.YAW_RATE)
         ranges_m = params.min_range_m, self._params.filter.max_range_m
         rows = detections_of(cloud, radar.rotation, *ranges_m, radar.lead_s * yaw_rate**2)
         if not self._filter.has_height and has_elevation(cloud):
             self._filter.allow_climb()
         noise = params.velocity_sigma, math.radians(params.azimuth_sigma_deg)
-        velocity, jacobian, spread = self._filter.expect_velocity(radar)
-        fitting, other = candidates(rows, velocity, spread, radar.traffic, radar.reach, *noise)
-        if radar.take(stamp_ns, fitting, other):
-            if stamp_ns - self._saw_world_ns < _RECENT_NS:
-                self._report.disagrees(radar, other, velocity)
+        velocity, jacobian, covariance = self._filter.predicted_velocity(radar)
+        fitting, other = candidates(
+            rows, velocity, covariance, radar.traffic, radar.max_change, *noise
+        )
+        if radar.contradicts_prediction(stamp_ns, fitting, other):
+            if stamp_ns - self._wide_fit_ns < _RECENT_NS:
+                self._diagnostics.disagrees(radar, other, velocity)
                 return rows[:0], rows
             self._health.count("velocity found again")
-            self._start_again()
-            fitting, (velocity, jacobian, spread) = other, self._filter.expect_velocity(radar)
+            self._restart()
+            fitting, (velocity, jacobian, covariance) = (
+                other,
+                self._filter.predicted_velocity(radar),
+            )
         if not fitting[SCORE]:
             return rows[:0], rows
-        evidence, is_static = fit_velocity(rows, fitting, velocity, spread, *noise)
+        evidence, is_static = fit_velocity(rows, fitting, velocity, covariance, *noise)
         self._filter.correct_velocity(jacobian, evidence, ago_s)
         self._measured_ns = stamp_ns
         if fitting[PATCHES] >= WIDE_PATCHES:
-            self._saw_world_ns = stamp_ns
+            self._wide_fit_ns = stamp_ns
         static = selected(rows, is_static, True)
         if abs(yaw_rate) > _TURNING:
-            radar.learn_lead(static, self._filter.expect_velocity(radar)[0], yaw_rate, noise[0])
+            radar.learn_lead(static, self._filter.predicted_velocity(radar)[0], yaw_rate, noise[0])
         return static, selected(rows, is_static, False)
 
     @timed("registration")
-    def _correct_by_map(self, radar: Radar, static: Array, ago_s: float) -> tuple[Array, Array]:
-        """Gives the static detections that it used, and their normals."""
+    def _correct_by_map(
+        self, radar: RadarState, static: Array, ago_s: float
+    ) -> tuple[Array, Array]:
+        """Correct the pose and extend the map. Return the detections used, and their normals."""
         params = self._params.doppler
         if not len(static):
             return static, _NO_POINTS
         if len(static) > params.strongest:
             static = strongest(static, params.strongest)
         noise = params.range_sigma_m, math.radians(params.azimuth_sigma_deg)
-        pose, jacobian, spread = self._filter.expect_pose(radar, ago_s)
+        pose, jacobian, covariance = self._filter.predicted_pose(radar, ago_s)
         points = local_map.placed(static, pose, *noise)
-        evidence, normals, fit = local_map.register(self._map, points, pose, spread, self._driven_m)
+        evidence, normals, fit = local_map.register(
+            self._map, points, pose, covariance, self._driven_m
+        )
         self._filter.correct_pose(jacobian, evidence)
-        self._report.add_fit(fit)
-        if evidence[2, 2] > _HEADING_SIGMA**-2 or self._oriented_ns == -math.inf:
-            self._oriented_ns = self._measured_ns
+        self._diagnostics.add_fit(fit)
+        if evidence[2, 2] > _HEADING_SIGMA**-2 or self._heading_ns == -math.inf:
+            self._heading_ns = self._measured_ns
         if radar.adds_to_map(self._driven_m, pose[2]):
-            points = local_map.placed(static, self._filter.expect_pose(radar, ago_s)[0], *noise)
-            self._filter.found_map(radar)
+            points = local_map.placed(static, self._filter.predicted_pose(radar, ago_s)[0], *noise)
+            self._filter.anchor_map(radar)
             local_map.insert(self._map, points, self._driven_m)
         return static, normals
 
     def _check_gyro(self, turn: float, radar_turn: float, elapsed_s: float) -> None:
         bias = self._filter.state[k.GYRO_BIAS]
         self._gyro.compare(turn - bias * elapsed_s, radar_turn, elapsed_s)
-        if self._gyro.is_set_aside:
-            self._filter.forget_gyro()
+        if self._gyro.is_rejected:
+            self._filter.reset_gyro()
 
-    def _check_sign(self, radar: Radar, stamp_ns: int, static: Array) -> None:
+    def _check_sign(self, radar: RadarState, stamp_ns: int, static: Array) -> None:
         if self._sign_check.verdict > 0 or self._params.doppler.sign != "auto" or not len(static):
             return
-        velocity, yaw_rate = self._filter.expect_velocity(radar)[0], self._filter.state[k.YAW_RATE]
+        velocity, yaw_rate = (
+            self._filter.predicted_velocity(radar)[0],
+            self._filter.state[k.YAW_RATE],
+        )
         self._sign_check.add(radar.name, stamp_ns, static, velocity, yaw_rate)
         if self._sign_check.verdict < 0:
             self._sign, self._sign_check = -self._sign, SignCheck()
-            self._report.sign_reversed(self._sign)
-            self._start_again()
+            self._diagnostics.sign_reversed(self._sign)
+            self._restart()
             for each in self._radars.values():
-                self._filter.forget_radar(each.slot, *self._params.doppler.calibration(each.name))
+                self._filter.reset_radar(each.slot, *self._params.doppler.calibration(each.name))
 
-    def _radar_of(self, scan: RadarPoints, base_from_radar: Pose) -> Radar:
-        """A radar is told by its frame. One whose mounting changes is learnt anew."""
+    def _radar_of(self, scan: RadarPoints, base_from_radar: Pose) -> RadarState:
+        """A radar is identified by its frame. If its mounting changes, its errors are reset."""
         radar = self._radars.get(name := scan.frame_id)
         if radar is not None and radar.is_mounted_at(base_from_radar):
             return radar
@@ -178,17 +206,19 @@ class DopplerOdometry:
             raise InputError(
                 f"{name!r} is past the limit of {MAX_RADARS} radars; check its frame_id"
             )
-        if not math.hypot(*base_from_radar.position, *base_from_radar.orientation) < _MAX_MOUNT_M:
+        if not (
+            base_from_radar.is_valid() and math.hypot(*base_from_radar.position) < _MAX_MOUNT_M
+        ):
             raise InputError(f"{name!r} must be within 100 m of the base frame; check /tf_static")
         slot = self._filter.add_radar() if radar is None else radar.slot
         yaw, scale = self._params.doppler.calibration(name)
-        self._filter.forget_radar(slot, yaw, scale)
+        self._filter.reset_radar(slot, yaw, scale)
         if radar is not None or not self._radars:
-            self._start_again()
-        self._radars[name] = Radar(name, slot, base_from_radar, yaw, scan.stamp_ns)
+            self._restart()
+        self._radars[name] = RadarState(name, slot, base_from_radar, yaw, scan.stamp_ns)
         return self._radars[name]
 
-    def _advance_clock(self, radar: Radar, stamp_ns: int) -> tuple[int, float, float]:
+    def _advance_clock(self, radar: RadarState, stamp_ns: int) -> tuple[int, float, float]:
         """The filter's new time, how long it is since its last, and how late the scan is."""
         last_ns = stamp_ns if self._stamp_ns is None else self._stamp_ns
         ahead_s = (stamp_ns - last_ns) / NS_PER_S
@@ -199,19 +229,21 @@ class DopplerOdometry:
             )
         self._stamp_ns = max(stamp_ns, last_ns)
         if ahead_s > _MAX_GAP_S:
-            self._health.warn("scan gaps", f"no scan came for {ahead_s:.1f} s; the way is unknown")
-            self._start_again()
-            self._track.add_gap(self._filter, ahead_s)
+            self._health.warn(
+                "scan gaps", f"no scan came for {ahead_s:.1f} s; the motion in that time is unknown"
+            )
+            self._restart()
+            self._output.add_gap(self._filter, ahead_s)
             return stamp_ns, 0.0, 0.0
         return self._stamp_ns, max(ahead_s, 0.0), max(-ahead_s, 0.0)
 
-    def _start_again(self) -> None:
+    def _restart(self) -> None:
         """Keep the pose and what was learnt of the sensors; forget the twist and the map."""
-        self._filter.forget_twist()
+        self._filter.reset_twist()
         self._map = local_map.empty_map()
         self._gyro.turn_to(self._stamp_ns or 0)
         for radar in self._radars.values():
-            radar.start_again()
+            radar.restart()
 
 
 def warm_up() -> None:

@@ -8,21 +8,21 @@ from ...core.pose import Pose
 from ...core.types import NS_PER_S, Array
 from .velocity import PATCHES, SCORE, WIDE_PATCHES, range_slope
 
-_SCANS_TO_BELIEVE = 3
-_OUTDOOR_REACH = 2.0  # m/s. Otherwise the first car to pass a blind radar would be the world.
-_INDOOR_PATIENCE_NS = 2 * NS_PER_S
+_SCANS_TO_CONFIRM = 3  # In a row, so that one scan of ghost targets cannot restart the filter.
+_MAX_OUTDOOR_CHANGE = 2.0  # m/s. Otherwise the first car to pass a blind radar would seem static.
+_INDOOR_TIMEOUT_NS = 2 * NS_PER_S  # Longer than a passing person hides a room.
 _MAP_STEP_M, _MAP_STEP_RAD = 0.5, 0.1  # Scans from nearer together add little to the map.
-_FOUNDING_SCANS = 3
-_LEAD_SIGMAS_S = (0.04, 0.003)  # At first about half a cycle; and the best that it is ever known.
+_INITIAL_SCANS = 3  # These are mapped even at rest, since one sparse scan is too little to match.
+_LEAD_SIGMAS_S = (0.04, 0.003)  # At first half a radar's cycle; and a floor, so that it adapts.
 
 
-class Radar:
-    """`slot` is where its errors lie in the filter's state, and `first_yaw` where its yaw's began.
+class RadarState:
+    """Its errors start at `slot` in the filter's state. `first_yaw` is its initial yaw offset.
 
-    `traffic` is its velocity against the largest thing that does not fit the prediction. It is
-    followed from scan to scan, so that it is not taken for the world when the prediction loosens.
+    `traffic` is its velocity relative to the largest object that does not fit the prediction. That
+    is followed from scan to scan, so that it does not seem static once the prediction is uncertain.
 
-    A radar that is told the yaw rate ω may carry its points forward in a straight line, over its
+    A radar that is told the yaw rate ω may extrapolate its points in a straight line, over its
     own processing time `lead_s`. In a turn that adds ω² `lead_s` × range to their Doppler.
     """
 
@@ -37,22 +37,22 @@ class Radar:
         self._fitted_ns = stamp_ns
         self._is_outdoors = False
         self.lead_s, self._lead_information = 0.0, _LEAD_SIGMAS_S[0] ** -2
-        self.start_again()
+        self.restart()
 
-    def start_again(self) -> None:
-        self.traffic, self._dissents = np.full(5, math.nan), 0
+    def restart(self) -> None:
+        self.traffic, self._contradictions = np.full(5, math.nan), 0
         self._mapped_at, self._mapped = (0.0, 0.0), 0
 
     @property
-    def reach(self) -> float:
-        """How far from the prediction something small may take the velocity, in m/s."""
-        return _OUTDOOR_REACH if self._is_outdoors else math.inf
+    def max_change(self) -> float:
+        """How far from the prediction a narrow candidate may move the velocity, in m/s."""
+        return _MAX_OUTDOOR_CHANGE if self._is_outdoors else math.inf
 
     def is_mounted_at(self, base_from_radar: Pose) -> bool:
         return _key(base_from_radar) == self._mounting
 
-    def take(self, stamp_ns: int, fitting: Array, other: Array) -> bool:
-        """Note a scan's two candidates, and say whether the one that does not fit is the world.
+    def contradicts_prediction(self, stamp_ns: int, fitting: Array, other: Array) -> bool:
+        """Take a scan's two candidates. Return whether the one that does not fit is static.
 
         It is if it is too wide for a vehicle, and the fitting one is not. In a room nothing is that
         wide, and it is enough that nothing has fitted for a while.
@@ -61,14 +61,14 @@ class Radar:
         if fitting[SCORE]:
             self._fitted_ns = stamp_ns
         if fitting[PATCHES] >= WIDE_PATCHES:
-            self._is_outdoors, self._dissents = True, 0
+            self._is_outdoors, self._contradictions = True, 0
         elif other[PATCHES] >= WIDE_PATCHES:
-            self._dissents += 1
+            self._contradictions += 1
         elif other[SCORE] and not self._is_outdoors:
-            return stamp_ns - self._fitted_ns > _INDOOR_PATIENCE_NS
+            return stamp_ns - self._fitted_ns > _INDOOR_TIMEOUT_NS
         else:
-            self._dissents = 0
-        return self._dissents >= _SCANS_TO_BELIEVE
+            self._contradictions = 0
+        return self._contradictions >= _SCANS_TO_CONFIRM
 
     def learn_lead(self, static: Array, velocity: Array, yaw_rate: float, sigma: float) -> None:
         """Refine `lead_s` from static points whose Doppler is already corrected by it."""
@@ -81,7 +81,7 @@ class Radar:
         """Whether a scan from here is to be mapped."""
         was_m, was_yaw = self._mapped_at
         has_moved = driven_m - was_m > _MAP_STEP_M or abs(yaw - was_yaw) > _MAP_STEP_RAD
-        if not has_moved and self._mapped >= _FOUNDING_SCANS:
+        if not has_moved and self._mapped >= _INITIAL_SCANS:
             return False
         self._mapped_at, self._mapped = (driven_m, yaw), self._mapped + 1
         return True

@@ -1,4 +1,4 @@
-"""Tells the sign of a driver's Doppler from the way that its static points move."""
+"""Detects the sign of a driver's Doppler from the way that its static points move."""
 
 import math
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from ...core.types import NS_PER_S, Array
 
-_BASELINE_M = 1.0
-_MAX_WAIT_S = 2.0
-_MAX_TURN_RAD = 0.02  # Beyond this the turn, whose sign is in doubt too, moves the far points.
-_MATCH_M = 0.3
-_POINTS = 64
-_SIGMAS = 5.0
+_BASELINE_M = 1.0  # The step between two compared scans: several times `_MATCH_M`.
+_MAX_WAIT_S = 2.0  # Over a longer time, the present velocity does not give the step.
+_MAX_TURN_RAD = 0.02  # A larger turn, whose sign is uncertain too, moves the far points.
+_MATCH_M = 0.3  # Twice a point's range noise.
+_POINTS = 64  # Of each scan, since the time grows with the square of this.
+_SIGMAS = 5.0  # The lead that decides. It is high, since a wrong reversal restarts the filter.
 
 
 class SignCheck:

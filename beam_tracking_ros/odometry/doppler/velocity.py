@@ -1,8 +1,8 @@
 """A radar's own velocity from one scan: a static point's Doppler is minus its part along the ray.
 
 The method is that of Kellner et al., ITSC 2013, with two changes against traffic. A velocity is
-scored by the ground that its points cover as well as by their number, and
- it must fit the prediction.
+scored by the ground that its points cover as well as by their number, and it must fit the
+prediction.
 """
 
 import math
@@ -20,50 +20,53 @@ SCORE, PATCHES = 3, 4
 WIDE_PATCHES = 8.0
 """More ground than a lorry covers."""
 
-_SAMPLES = 24
-_MIN_POINTS, _CHANCE = 3.5, 0.1  # A velocity needs more points than clutter gives it by chance.
-_GATE_SIGMAS = 4.0
-_INLIER_SIGMAS = 3.0
+_SAMPLES = 24  # Pairs of points. If half of the points are static, 99.9 % of scans get a good pair.
+# The inliers that clutter gives by chance: a fixed number, and more for each patch of the scan.
+_MIN_POINTS, _CLUTTER_PER_PATCH = 3.5, 0.1
+_GATE_SIGMAS = 4.0  # From the prediction. It is wide, since a real acceleration is not Gaussian.
+_INLIER_SIGMAS = 3.0  # Keeps 99.7 % of the static points.
 _MIN_BASELINE = 0.1  # The sine of the least angle between two rays that fix a velocity.
 _SAME_OBJECT = 1.0  # m/s. No vehicle's velocity changes by more from one scan to the next.
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_GOLDEN = (math.sqrt(5) - 1) / 2  # Spreads the samples evenly, with no random numbers.
 
 
 @kernel
 def candidates(
     rows: Array,
     predicted: Array,
-    spread: Array,
+    covariance: Array,
     traffic: Array,
-    reach: float,
+    max_change: float,
     sigma: float,
     azimuth_sigma: float,
 ) -> Array:
     """The best velocity that fits the prediction, and the best that does not.
 
     One that is not wide may be a vehicle. It does not fit if it is near `traffic`, the velocity
-    against one that is being followed, or further than `reach` from the prediction.
+    relative to one that is being followed, or further than `max_change` from the prediction.
     """
-    best, ground = np.zeros((2, 5)), 0.0
+    best, total_patches = np.zeros((2, 5)), 0.0
     for i in range(len(rows)):
-        ground += rows[i, SHARE]
-    xx, xy, yy = spread[0, 0] + sigma**2, spread[0, 1], spread[1, 1] + sigma**2
+        total_patches += rows[i, SHARE]
+    xx, xy, yy = covariance[0, 0] + sigma**2, covariance[0, 1], covariance[1, 1] + sigma**2
     for sample in range(_SAMPLES + 1 if len(rows) > 1 else 0):
         vx, vy, vz = predicted[0], predicted[1], predicted[2]
         if sample:
-            first = _pick(rows, ground * (sample - 0.5) / _SAMPLES)
-            vx, vy = _through(rows[first], rows[_pick(rows, ground * (sample * _GOLDEN % 1))], vz)
+            first = _pick(rows, total_patches * (sample - 0.5) / _SAMPLES)
+            vx, vy = _velocity_from_pair(
+                rows[first], rows[_pick(rows, total_patches * (sample * _GOLDEN % 1))], vz
+            )
         count, score, patches = _support(rows, vx, vy, vz, sigma, azimuth_sigma)
-        if count < _MIN_POINTS + _CHANCE * ground:
+        if count < _MIN_POINTS + _CLUTTER_PER_PATCH * total_patches:
             continue
         dx, dy = vx - predicted[0], vy - predicted[1]
         sigmas_2 = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
         change, from_traffic = math.hypot(dx, dy), math.hypot(vx - traffic[0], vy - traffic[1])
         is_traffic = patches < WIDE_PATCHES and (
-            from_traffic < min(_SAME_OBJECT, change) or change > reach
+            from_traffic < min(_SAME_OBJECT, change) or change > max_change
         )
         kept = best[1 if is_traffic or sigmas_2 > _GATE_SIGMAS**2 else 0]
-        score += len(rows) * (patches >= WIDE_PATCHES)  # What is wide beats all that is not.
+        score += len(rows) * (patches >= WIDE_PATCHES)  # A wide one beats every narrow one.
         if score > kept[SCORE]:
             kept[0], kept[1], kept[2], kept[SCORE], kept[PATCHES] = vx, vy, vz, score, patches
         if sample == 0 and patches >= WIDE_PATCHES and count > len(rows) / 2:
@@ -73,10 +76,15 @@ def candidates(
 
 @kernel
 def fit_velocity(
-    rows: Array, start: Array, predicted: Array, spread: Array, sigma: float, azimuth_sigma: float
+    rows: Array,
+    start: Array,
+    predicted: Array,
+    covariance: Array,
+    sigma: float,
+    azimuth_sigma: float,
 ) -> tuple[Array, NDArray[np.bool_]]:
     """Refine a candidate by reweighted least squares. Gives its evidence, and the static points."""
-    prior, velocity = inverse(spread), np.empty(3)
+    prior, velocity = inverse(covariance), np.empty(3)
     evidence, is_static = np.zeros((3, 4)), np.zeros(len(rows), np.bool_)
     for a in range(3):
         velocity[a] = start[a]
@@ -88,7 +96,7 @@ def fit_velocity(
             )
             is_static[i] = error * error < _INLIER_SIGMAS**2 * variance
             if is_static[i]:
-                weight = 1.0 / ((variance + error * error) * rows[i, RANGE] ** 2)  # Cauchy's.
+                weight = 1.0 / ((variance + error * error) * rows[i, RANGE] ** 2)  # Cauchy loss.
                 error, _ = _residual(rows, i, predicted[0], predicted[1], predicted[2], 0.0, 0.0)
                 for a in range(3):
                     evidence[a, 3] -= weight * rows[i, a] * rows[i, RANGE] * error
@@ -110,7 +118,7 @@ def fit_velocity(
 def _residual(
     rows: Array, i: int, vx: float, vy: float, vz: float, sigma: float, azimuth_sigma: float
 ) -> tuple[float, float]:
-    """A point's Doppler less a static one's, and its variance. Azimuth errs most abeam."""
+    """A point's Doppler minus a static point's, and its variance. That is largest abeam."""
     x, y, per_m = rows[i, X], rows[i, Y], 1.0 / rows[i, RANGE]
     error = rows[i, DOPPLER] + (x * vx + y * vy + rows[i, Z] * vz) * per_m
     return error, sigma**2 + (azimuth_sigma * (x * vy - y * vx) * per_m) ** 2
@@ -142,7 +150,7 @@ def _pick(rows: Array, patches: float) -> int:
 
 
 @kernel
-def _through(a: Array, b: Array, vz: float) -> tuple[float, float]:
+def _velocity_from_pair(a: Array, b: Array, vz: float) -> tuple[float, float]:
     """The level velocity at which two points are static; NaN if their rays are nearly parallel."""
     cross = a[X] * b[Y] - a[Y] * b[X]
     if abs(cross) < _MIN_BASELINE * a[RANGE] * b[RANGE]:
@@ -153,7 +161,7 @@ def _through(a: Array, b: Array, vz: float) -> tuple[float, float]:
 
 @kernel
 def range_slope(rows: Array, velocity: Array, sigma: float) -> tuple[float, float]:
-    """How static points' Doppler errs with range: the information, and that times the slope."""
+    """The slope of the Doppler residuals over range: its information, and that times the slope."""
     mean_m = information = weighted = 0.0
     for i in range(len(rows)):
         mean_m += rows[i, RANGE] / len(rows)

@@ -1,4 +1,4 @@
-"""A gyroscope as a prior on the turn between scans, trusted only as far as it has been right."""
+"""A gyroscope as a prior on the turn between scans, weighted by its error against the radar."""
 
 import math
 from collections import deque
@@ -9,23 +9,23 @@ from ...core.health import Health
 from ...core.types import NS_PER_S
 from .motion import Belief
 
-_MAX_SAMPLES = 8192
-_MAX_RATE = 1e4
-_MAX_GAP_NS = NS_PER_S // 8
-_BEST_SIGMA = 4e-3  # rad/s. Trusted more, what is left of its bias would bend the map.
-_FIRST_SIGMA = 0.06  # Past `_DISAGREEMENT`: it must be right for four steps before it is used.
-_BIAS_GAIN = 0.02
-_MAX_BIAS = 0.05
-_TRUST_GAIN = 0.1
-_GATE_SIGMAS = 15.0
-_DISAGREEMENT = 0.05
-_MIRROR_SHARE = 0.25  # Mirrored, the radar must leave less than this share of the error.
+_MAX_SAMPLES = 8192  # 8 s at 1 kHz, which covers the longest time that the tracker coasts.
+_MAX_RATE = 1e4  # rad/s: beyond any gyroscope's range, even if its driver gives deg/s.
+_MAX_GAP_NS = NS_PER_S // 8  # A 10 Hz IMU passes. Over a longer gap the turn is unknown.
+_MIN_SIGMA = 4e-3  # rad/s. With more weight, the remaining bias would bend the map.
+_START_SIGMA = 0.06  # rad/s: above `_DISAGREEMENT`, so that it is used after four good steps.
+_DISAGREEMENT = 0.05  # rad/s: an RMS error that neither a bias nor the radar's noise explains.
+_MAX_BIAS = 0.05  # rad/s: 3°/s, the most that an uncalibrated MEMS gyroscope has.
+_BIAS_GAIN = 0.02  # The bias is a mean over 50 scans, which averages out the radar's noise.
+_VARIANCE_GAIN = 0.1  # The error is a mean over 10 scans, so that a fault shows within a corner.
+_GATE_SIGMAS = 15.0  # Wide, since a real swerve lies far outside the prediction.
+_MIRROR_SHARE = 0.25  # Mirroring is suggested if it leaves less of the squared error than this.
 
 
 class GyroPrior:
-    """Learns the gyroscope's bias, and its error against the radar, which is its weight.
+    """Learns the gyroscope's bias, and its error against the radar, which sets its weight.
 
-    One in the wrong unit or mounted unlike its frame earns a large error, and so no weight.
+    A wrong unit or mounting gives a large error, and the gyroscope is then not used.
     """
 
     def __init__(self, health: Health) -> None:
@@ -35,11 +35,11 @@ class GyroPrior:
         self._rate = 0.0
         self._bias = 0.0
         self._compared = 0
-        self._variance = _FIRST_SIGMA**2
-        self._mirrored_variance = _FIRST_SIGMA**2  # The same, if the radar turned the other way.
+        self._variance = _START_SIGMA**2
+        self._mirrored_variance = _START_SIGMA**2  # The same, if the radar turned the other way.
 
     def add(self, stamp_ns: int, yaw_rate: float) -> None:
-        """Integrate one reading. A late or impossible one is skipped, and a gap starts afresh."""
+        """Integrate one reading. A late or impossible one is skipped, and a gap resets the sum."""
         last_ns, heading = self._headings[-1] if self._headings else (stamp_ns - NS_PER_S, 0.0)
         if not abs(yaw_rate) < _MAX_RATE or -NS_PER_S < stamp_ns - last_ns <= 0:
             self._health.count("gyro samples skipped")
@@ -55,17 +55,17 @@ class GyroPrior:
         headings = self._headings
         while len(headings) > 1 and headings[1][0] <= start_ns:
             headings.popleft()
-        # Samples after `stop_ns` are left out, so that the result does not hang on arrival order.
+        # Samples after `stop_ns` are left out, so that the order of arrival does not matter.
         last = next((sample for sample in reversed(headings) if sample[0] <= stop_ns), None)
         if last is None or headings[0][0] > start_ns or stop_ns - last[0] > _MAX_GAP_NS:
             return None
         span_ns = last[0] - headings[0][0]
         return (last[1] - headings[0][1]) * NS_PER_S / span_ns if span_ns else None
 
-    def inform(self, prior: Belief, yaw_before: float, rate: float, elapsed_s: float) -> Belief:
+    def correct(self, prior: Belief, yaw_before: float, rate: float, elapsed_s: float) -> Belief:
         """The Kalman update of a prediction by the turn that the mean reading implies."""
         innovation = yaw_before + (rate - self._bias) * elapsed_s - prior.state[2]
-        variance = prior.covariance[2, 2] + (self._variance + _BEST_SIGMA**2) * elapsed_s**2
+        variance = prior.covariance[2, 2] + (self._variance + _MIN_SIGMA**2) * elapsed_s**2
         if self._variance > _DISAGREEMENT**2 or innovation**2 > _GATE_SIGMAS**2 * variance:
             return prior
         self._health.count("gyro priors")
@@ -80,9 +80,9 @@ class GyroPrior:
         self._compared += 1
         gain = max(_BIAS_GAIN, 1 / self._compared)  # A plain mean at first, so that it starts fast.
         self._bias = max(-_MAX_BIAS, min(_MAX_BIAS, self._bias + gain * error))
-        self._variance += _TRUST_GAIN * (error**2 - self._variance)
+        self._variance += _VARIANCE_GAIN * (error**2 - self._variance)
         mirrored_error = min(1.0, abs(rate + radar_rate))
-        self._mirrored_variance += _TRUST_GAIN * (mirrored_error**2 - self._mirrored_variance)
+        self._mirrored_variance += _VARIANCE_GAIN * (mirrored_error**2 - self._mirrored_variance)
         if self._variance > _DISAGREEMENT**2 and abs(error) > _DISAGREEMENT:
             self._warn(rate, radar_rate)
         self._health.values["gyro error (deg/s)"] = math.degrees(math.sqrt(self._variance))

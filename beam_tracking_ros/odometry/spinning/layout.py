@@ -1,4 +1,4 @@
-"""Tells a scan's geometry from the scan itself, so that a bag needs no flags."""
+"""Detects a scan's geometry from the scan itself, so that a bag needs no flags."""
 
 import math
 from typing import NamedTuple
@@ -12,21 +12,21 @@ from ...core.types import NS_PER_S, Array
 from ..params import SensorParams
 from . import models
 
-METADATA_BYTES = 11
+METADATA_BYTES = 11  # At the start of a row: 8 of time, 2 of encoder angle, and a flag.
 SET_RESOLUTION = (
     "set the parameter sensor.range_resolution_m to the length of a bin, which Navtech's driver "
     "logs as Bin Size, in tenths of a millimetre"
 )
 
-_ENCODER_COUNTS = 5600
-_MIN_SIDE = 32
-_SAME_TIME_NS = 5_000_000
+_ENCODER_COUNTS = 5600  # In one turn of a Navtech radar.
+_MIN_SIDE = 32  # Pixels. A smaller image is not a polar scan.
+_SAME_TIME_NS = 5_000_000  # A stamp this near a row's time was copied from it, and rounded.
 _STAMPED_AT_END = ("mulran", "navtech")
 _TURNS_TO_MIDDLE = {"start": 0.5, "middle": 0.0, "end": -0.5}
 
 
 class PolarScan(NamedTuple):
-    """An image with its geometry. `pixels` has a row an azimuth, and is read-only."""
+    """An image with its geometry. `pixels` has a row for each azimuth, and is read-only."""
 
     stamp_ns: int
     model: str
@@ -40,10 +40,10 @@ class PolarScan(NamedTuple):
     is_guess: bool
 
 
-class Cloud(NamedTuple):
-    """A turn's returns as they came, with what is known of them.
+class CloudScan(NamedTuple):
+    """A scan that came as a cloud, with its geometry.
 
-    `turn` is the angle of one turn in the cloud's own axes, and `sweep_s` its time, or 0.
+    `turn` is the angle of one turn in the cloud's own axes, and `period_s` its duration, or 0.
     """
 
     stamp_ns: int
@@ -52,7 +52,7 @@ class Cloud(NamedTuple):
     intensity: Array | None
     is_mirrored: bool
     turn: float
-    sweep_s: float
+    period_s: float
     doppler_s: float
 
     def mirroring(self, sensor: SensorParams) -> tuple[str, str | bool]:
@@ -65,29 +65,29 @@ class Cloud(NamedTuple):
 
 
 def interpret(image: PolarImage, sensor: SensorParams, interval_s: float) -> PolarScan:
-    """Find an image's geometry; `interval_s` stands in for a sweep time that nothing else gives.
+    """Find an image's geometry; `interval_s` is the scan's period if nothing else gives it.
 
-    Azimuths are counter-clockwise from x, and times count from the middle of the sweep.
+    Azimuths are counter-clockwise from x, and times count from the middle of the scan.
     """
-    pixels = _a_row_an_azimuth(image.pixels, sensor.azimuths)
+    pixels = _with_azimuths_as_rows(image.pixels, sensor.azimuths)
     rows, width = pixels.shape
     turns = _encoder_turns(pixels)
     has_metadata = turns is not None or width - METADATA_BYTES in models.KNOWN_BINS
     if sensor.metadata != "auto":
         has_metadata = sensor.metadata == "present"
     first_bin = METADATA_BYTES if has_metadata else 0
-    span = sweep_span_ns(pixels) if has_metadata else None
+    span = scan_span_ns(pixels) if has_metadata else None
     if turns is None or not has_metadata:
         turns = (np.arange(rows) + models.azimuth_phase(width - first_bin)) / rows
     if span:
         interval_s = (span[1] - span[0]) / NS_PER_S * rows / (rows - 1)
-    sweep_s = sensor.sweep_s or interval_s
+    period_s = sensor.sweep_s or interval_s
     date_ns = span[0] if span else image.stamp_ns
     model, is_guess = _model(sensor, image.frame_id, width - first_bin, date_ns, has_metadata)
     if span and sensor.stamp == "auto":
         stamp_ns = mid_scan_ns(image.stamp_ns, span)
     else:
-        stamp_ns = _middle_ns(image.stamp_ns, sensor, model.name, sweep_s)
+        stamp_ns = _middle_ns(image.stamp_ns, sensor, model.name, period_s)
     # Up and down chirps shift neighbouring azimuths opposite ways, which a surface averages out.
     alternates = has_metadata and np.count_nonzero(pixels[1:, 10] != pixels[:-1, 10]) > rows // 2
     return PolarScan(
@@ -99,31 +99,31 @@ def interpret(image: PolarImage, sensor: SensorParams, interval_s: float) -> Pol
         model.offset_m + sensor.range_offset_m,
         turns * (-math.tau if sensor.clockwise else math.tau),
         # The rows' own stamps mark when packets arrived, in bursts; the antenna turns evenly.
-        (turns - (turns[0] + turns[-1]) / 2) * sweep_s,
+        (turns - (turns[0] + turns[-1]) / 2) * period_s,
         0.0 if alternates else sensor.doppler_s,
         is_guess,
     )
 
 
-def interpret_cloud(cloud: RadarPoints, sensor: SensorParams, interval_s: float) -> Cloud:
+def interpret_cloud(cloud: RadarPoints, sensor: SensorParams, interval_s: float) -> CloudScan:
     """Navtech's driver lays its clockwise azimuths out counter-clockwise, which mirrors y."""
     name = _stated_model(sensor, cloud.frame_id)
     counts_left = name == "navtech" or not sensor.clockwise
-    sweep_s = sensor.sweep_s or (interval_s if name == "navtech" else 0.0)
+    period_s = sensor.sweep_s or (interval_s if name == "navtech" else 0.0)
     is_mirrored = counts_left if sensor.cloud_y == "auto" else sensor.cloud_y == "right"
-    return Cloud(
-        _middle_ns(cloud.stamp_ns, sensor, name, sweep_s or interval_s),
+    return CloudScan(
+        _middle_ns(cloud.stamp_ns, sensor, name, period_s or interval_s),
         name,
         cloud.points,
         cloud.intensity,
         is_mirrored,
         math.tau if counts_left or is_mirrored else -math.tau,
-        sweep_s,
-        sensor.doppler_s if sweep_s else 0.0,
+        period_s,
+        sensor.doppler_s if period_s else 0.0,
     )
 
 
-def sweep_span_ns(pixels: NDArray[np.uint8]) -> tuple[int, int] | None:
+def scan_span_ns(pixels: NDArray[np.uint8]) -> tuple[int, int] | None:
     """The times of the first and last row, if the image starts with them, in µs or in ns."""
     first, last = (int.from_bytes(pixels[row, :8].tobytes(), "little") for row in (0, -1))
     for unit_ns in (1000, 1):
@@ -132,7 +132,7 @@ def sweep_span_ns(pixels: NDArray[np.uint8]) -> tuple[int, int] | None:
     return None
 
 
-def _a_row_an_azimuth(pixels: NDArray[np.uint8], azimuths: str) -> NDArray[np.uint8]:
+def _with_azimuths_as_rows(pixels: NDArray[np.uint8], azimuths: str) -> NDArray[np.uint8]:
     if pixels.ndim != 2 or pixels.dtype != np.uint8 or min(pixels.shape) < _MIN_SIDE:
         raise InputError(
             f"a polar scan must be an 8-bit grey image of at least {_MIN_SIDE}×{_MIN_SIDE}, "
@@ -162,14 +162,14 @@ def _stated_model(sensor: SensorParams, frame_id: str) -> str:
 
 def _model(
     sensor: SensorParams, frame_id: str, bins: int, date_ns: int, has_metadata: bool
-) -> tuple[models.Model, bool]:
+) -> tuple[models.RadarModel, bool]:
     """The radar's geometry, and whether the length of its bins is a guess."""
     name = _stated_model(sensor, frame_id)
     if name == "auto":
         dataset, name = models.dataset_of(bins, date_ns, has_metadata), "other"
     else:
         dataset = models.dataset_named(name, bins, date_ns)
-    model = dataset or models.Model(name, bins, models.guessed_resolution_m(bins))
+    model = dataset or models.RadarModel(name, bins, models.guessed_resolution_m(bins))
     if sensor.range_resolution_m:
         return model._replace(resolution_m=sensor.range_resolution_m), False
     if not model.resolution_m:
@@ -177,10 +177,10 @@ def _model(
     return model, dataset is None
 
 
-def _middle_ns(stamp_ns: int, sensor: SensorParams, model: str, sweep_s: float) -> int:
+def _middle_ns(stamp_ns: int, sensor: SensorParams, model: str, period_s: float) -> int:
     usual = "end" if model in _STAMPED_AT_END else "middle"
     turns = _TURNS_TO_MIDDLE[usual if sensor.stamp == "auto" else sensor.stamp]
-    return stamp_ns + round(turns * sweep_s * NS_PER_S)
+    return stamp_ns + round(turns * period_s * NS_PER_S)
 
 
 def mid_scan_ns(stamp_ns: int, span: tuple[int, int] | None) -> int:

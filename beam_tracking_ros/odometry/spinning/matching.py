@@ -1,7 +1,7 @@
-"""Pairs each surface point of a scan with the nearest like one in every keyframe.
+"""Pairs each surface point of a scan with the nearest one of similar normal in every keyframe.
 
 A match is a row of the target's `X` and `Y`, the symmetric matrix `XX`, `XY`, `YY` that measures
-its residual r as sqrt(rᵀ M r) in metres, and its `LIKENESS`, a weight.
+its residual r as sqrt(rᵀ M r) in metres, and its `SIMILARITY`, a weight.
 """
 
 import numpy as np
@@ -13,11 +13,11 @@ from .keyframes import KEYFRAME
 from .returns import X, Y
 from .surfaces import ACROSS, ALONG, NORMAL_X, NORMAL_Y, RADIUS, SUPPORT
 
-XX, XY, YY, LIKENESS = range(2, 6)
+XX, XY, YY, SIMILARITY = range(2, 6)
 
-_SHARP_M2 = 0.02  # The variance across a surface that halves its weight.
+_SHARP_M2 = 0.02  # A surface this thick (14 cm, a few range bins) has half the weight.
 _FULL_SPREAD = 1 / 3  # The variance along a line through a disc, in squared radii.
-_HALF_SUPPORT = 10.0  # The number of returns that halves a match's weight.
+_HALF_SUPPORT = 10.0  # With this few returns a normal is noisy, and has half the weight.
 
 
 @kernel
@@ -61,7 +61,7 @@ def find_matches(
                 else:
                     metric = _distribution_metric(surfaces, i, targets, j)
                 matches[count, XX], matches[count, XY], matches[count, YY] = metric[:3]
-                matches[count, LIKENESS] = metric[3]
+                matches[count, SIMILARITY] = metric[3]
                 count += 1
         offsets[i + 1] = count
     return matches, offsets
@@ -77,7 +77,7 @@ def sharpness(variance: float) -> float:
 def _distribution_metric(
     surfaces: Array, i: int, targets: Array, j: int
 ) -> tuple[float, float, float, float]:
-    """The inverse of the two points' joint spread, about their mean normal, and their likeness."""
+    """The inverse of the two points' joint spread, about their mean normal, and their weight."""
     ax, ay = surfaces[i, NORMAL_X], surfaces[i, NORMAL_Y]
     bx, by = targets[j, NORMAL_X], targets[j, NORMAL_Y]
     sign = 1.0 if ax * bx + ay * by > 0 else -1.0
@@ -89,5 +89,5 @@ def _distribution_metric(
     excess = (across - along) / (x * x + y * y)
     few = min(surfaces[i, SUPPORT], targets[j, SUPPORT])
     many = max(surfaces[i, SUPPORT], targets[j, SUPPORT])
-    likeness = few * few / (many * (few + _HALF_SUPPORT))
-    return along + excess * x * x, excess * x * y, along + excess * y * y, likeness
+    similarity = few * few / (many * (few + _HALF_SUPPORT))
+    return along + excess * x * x, excess * x * y, along + excess * y * y, similarity

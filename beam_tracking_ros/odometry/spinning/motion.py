@@ -9,10 +9,11 @@ from ...core.matrices import inverse
 from ...core.types import Array, kernel
 from ..params import MotionParams
 
-_MAX_YAW_RATE = 1.5
-_SIDEWAYS_SHARE = 0.5
-_JITTER = (0.008, 0.008, 2e-4)  # The last pose's own error against the map.
-_SURPRISE = np.diag(np.square((0, 0, 0, 4.0, 4.0, 0.4)))
+_MAX_YAW_RATE = 1.5  # rad/s: more than a car reaches. It bounds the search for a first step.
+_SIDEWAYS_SHARE = 0.5  # Of `acceleration`: a vehicle's sideways speed changes less than its speed.
+_JITTER = (0.008, 0.008, 2e-4)  # m, m and rad: the last pose's own error against the map.
+# m/s, m/s and rad/s: what emergency braking or a swerve can change within half a second.
+_MANOEUVRE_COVARIANCE = np.diag(np.square((0, 0, 0, 4.0, 4.0, 0.4)))
 
 
 class Belief(NamedTuple):
@@ -36,22 +37,22 @@ def at_unknown_speed(pose: Array, params: MotionParams) -> Belief:
     return Belief(np.concatenate((pose, np.zeros(3))), np.diag((bounds / 3) ** 2))
 
 
-def unsure(belief: Belief) -> Belief:
+def widened(belief: Belief) -> Belief:
     """A belief that allows for a swerve or a jolt far beyond the usual acceleration."""
-    return Belief(belief.state, belief.covariance + _SURPRISE)
+    return Belief(belief.state, belief.covariance + _MANOEUVRE_COVARIANCE)
 
 
 def predict(belief: Belief, elapsed_s: float, params: MotionParams) -> Belief:
-    """Carry the twist on, under white noise in its rate."""
+    """Predict with a constant twist, and white noise in the acceleration."""
     pose = advance(belief.pose, belief.twist, elapsed_s)
     sigmas = params.acceleration, _SIDEWAYS_SHARE * params.acceleration, params.yaw_acceleration
     turn = rotation((belief.state[2] + pose[2]) / 2)
-    covariance = _spread(belief.covariance, turn, np.array(sigmas, float), elapsed_s)
+    covariance = _predicted_covariance(belief.covariance, turn, np.array(sigmas, float), elapsed_s)
     return Belief(np.concatenate((pose, belief.twist)), covariance)
 
 
 @kernel
-def _spread(before: Array, turn: Array, sigmas: Array, elapsed_s: float) -> Array:
+def _predicted_covariance(before: Array, turn: Array, sigmas: Array, elapsed_s: float) -> Array:
     """The covariance of a twist that walks at random, and of the pose that is its integral."""
     after = np.zeros((6, 6))
     for a in range(3):
@@ -71,7 +72,7 @@ def _spread(before: Array, turn: Array, sigmas: Array, elapsed_s: float) -> Arra
 def given_pose(
     state: Array, covariance: Array, pose: Array, pose_covariance: Array
 ) -> tuple[Array, Array]:
-    """A prediction's state and covariance once its pose is known better: the twist follows it."""
+    """Condition a prediction on a better estimate of its pose, which also corrects the twist."""
     information = inverse(covariance)
     gain = np.zeros((6, 3))
     for a in range(6):
@@ -117,13 +118,13 @@ def twist_between(before: Array, after: Array, elapsed_s: float) -> Array:
 
 
 def twist_covariance(step: Belief, elapsed_s: float) -> Array:
-    """That of the mean twist over a step, in the vehicle's axes at its end."""
+    """The covariance of the mean twist over a step, in the vehicle's axes at its end."""
     turn = rotation(step.pose[2]) / elapsed_s
     return turn.T @ step.covariance[:3, :3] @ turn
 
 
 def rotation(yaw: float) -> Array:
-    """Turns x, y and yaw from the vehicle's axes into those of `odom`."""
+    """Rotates x, y and yaw from the vehicle's axes into those of `odom`."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     return np.array(((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0)))
 

@@ -1,4 +1,12 @@
-"""Odometry from a spinning radar: CFEAR's pipeline, with pose and twist estimated together."""
+"""Odometry from a spinning radar: CFEAR's pipeline, with pose and twist estimated together.
+
+For each scan, `SpinningOdometry.update` does this:
+
+1. It keeps the strongest returns of each azimuth (`returns.py`).
+2. It predicts the pose and twist from the last ones, and from a gyroscope (`motion.py`, `gyro.py`).
+3. It undistorts the returns by that twist, and fits small oriented surfaces (`surfaces.py`).
+4. It registers those against the last few keyframes (`tracker.py`, `registration.py`).
+"""
 
 import math
 import statistics
@@ -13,28 +21,28 @@ from ...core.records import Odometry, PolarImage, RadarPoints
 from ...core.types import NS_PER_S, Array
 from ..params import OdometryParams, doppler_advice
 from ..view import UNKNOWN_VARIANCE, ScanView, timed
-from .layout import SET_RESOLUTION, Cloud, PolarScan, interpret, interpret_cloud
+from .layout import SET_RESOLUTION, CloudScan, PolarScan, interpret, interpret_cloud
 from .motion import Belief
 from .returns import TIME, cloud_returns, k_strongest
+from .scan import FilteredScan, ScanFeatures
 from .surfaces import NORMAL_X, NORMAL_Y
-from .sweep import Shape, Sweep
-from .tracker import Step, Tracker
+from .tracker import ScanEstimate, ScanTracker
 
-MIN_CLOUD_POINTS = 200
+MIN_CLOUD_POINTS = 200  # A sparser cloud gives too few surface points to register.
 
-_NOMINAL_INTERVAL_S = 0.25
-_MIN_INTERVAL_NS = 5_000_000
-_DROPPED_INTERVALS = 1.6
-_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))
+_NOMINAL_INTERVAL_S = 0.25  # The radars of all the known datasets turn at 4 Hz.
+_MIN_INTERVAL_NS = 5_000_000  # No spinning radar turns so fast, so a closer scan is a duplicate.
+_DROPPED_INTERVALS = 1.6  # Usual intervals: above a stamp's jitter, and below one lost scan's 2.
+_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw in a 6×6 covariance.
 _UNKNOWN = np.eye(6) * UNKNOWN_VARIANCE
 
 
 class SpinningOdometry:
-    """Takes one whole turn at a time, as a polar image or as a cloud."""
+    """Takes one scan at a time: a whole turn of the antenna, as a polar image or a cloud."""
 
     def __init__(self, params: OdometryParams, health: Health) -> None:
         self._params, self._health = params, health
-        self._tracker = Tracker(params, health)
+        self._tracker = ScanTracker(params, health)
         self._intervals_s: deque[float] = deque(maxlen=9)
         self.timings_ms: dict[str, float] = {}
         self.latest: ScanView | None = None
@@ -50,24 +58,25 @@ class SpinningOdometry:
         self._tracker.gyro.add(stamp_ns, yaw_rate)
 
     def update(self, scan: PolarImage | RadarPoints, base_from_radar: Pose) -> Odometry:
-        sweep = self._filter(scan, _planar_mount(base_from_radar))
-        self._check_interval(sweep.stamp_ns)
-        prior = self._tracker.predict(sweep.stamp_ns, self._interval_s)
-        shape = self._find_surfaces(sweep, prior)
-        step = self._register(sweep, shape, prior)
-        odometry = _odometry(sweep.stamp_ns, step)
-        self._show(odometry, step)
+        filtered = self._filter(scan, _planar_mount(base_from_radar))
+        self._check_interval(filtered.stamp_ns)
+        prior = self._tracker.predict(filtered.stamp_ns, self._interval_s)
+        features = self._find_surfaces(filtered, prior)
+        estimate = self._register(filtered, features, prior)
+        odometry = _odometry(filtered.stamp_ns, estimate)
+        self._keep_view(odometry, estimate)
         return odometry
 
     @timed("filter")
-    def _filter(self, scan: PolarImage | RadarPoints, mount: Array) -> Sweep:
+    def _filter(self, scan: PolarImage | RadarPoints, mount: Array) -> FilteredScan:
         params = self._params
-        # Slower scans than a Navtech's are far more often thinned out than turning slowly.
+        # A longer interval usually means that scans were left out, not that the radar turns slowly.
         interval_s = min(self._interval_s, _NOMINAL_INTERVAL_S)
         if isinstance(scan, PolarImage):
             polar = interpret(scan, params.sensor, interval_s)
             self._report_geometry(polar)
-            sweep = Sweep(polar.stamp_ns, k_strongest(polar, params.filter), mount, polar.doppler_s)
+            returns = k_strongest(polar, params.filter)
+            filtered = FilteredScan(polar.stamp_ns, returns, mount, polar.doppler_s)
         else:
             cloud = interpret_cloud(scan, params.sensor, interval_s)
             self._report_cloud(cloud)
@@ -79,19 +88,21 @@ class SpinningOdometry:
                     f"{MIN_CLOUD_POINTS}; and it has no Doppler field: "
                     f"{doppler_advice(scan.other_fields or ())}"
                 )
-            sweep = Sweep(cloud.stamp_ns, returns, mount, cloud.doppler_s)
+            filtered = FilteredScan(cloud.stamp_ns, returns, mount, cloud.doppler_s)
         if params.registration.undistort:
-            return sweep
-        sweep.returns[:, TIME] = 0.0
-        return sweep._replace(doppler_s=0.0)
+            return filtered
+        filtered.returns[:, TIME] = 0.0
+        return filtered._replace(doppler_s=0.0)
 
     @timed("surfaces")
-    def _find_surfaces(self, sweep: Sweep, prior: Belief) -> Shape:
-        return sweep.shape(prior.twist, self._params)
+    def _find_surfaces(self, filtered: FilteredScan, prior: Belief) -> ScanFeatures:
+        return filtered.features(prior.twist, self._params)
 
     @timed("registration")
-    def _register(self, sweep: Sweep, shape: Shape, prior: Belief) -> Step:
-        return self._tracker.correct(sweep, shape, prior)
+    def _register(
+        self, filtered: FilteredScan, features: ScanFeatures, prior: Belief
+    ) -> ScanEstimate:
+        return self._tracker.correct(filtered, features, prior)
 
     @property
     def _interval_s(self) -> float:
@@ -131,7 +142,7 @@ class SpinningOdometry:
                 f"scales with it; {SET_RESOLUTION}",
             )
 
-    def _report_cloud(self, cloud: Cloud) -> None:
+    def _report_cloud(self, cloud: CloudScan) -> None:
         sensor = self._params.sensor
         self._health.values["y of the cloud"] = "right" if cloud.is_mirrored else "left"
         self._tracker.gyro.mirroring = cloud.mirroring(sensor)
@@ -141,31 +152,31 @@ class SpinningOdometry:
 
     def _suggest_stamp(self, model: str) -> None:
         if model == "navtech" and self._params.sensor.stamp == "auto":
-            self._health.suggest("sensor.stamp", "end", "Navtech's driver stamps the end of a turn")
+            self._health.suggest("sensor.stamp", "end", "Navtech's driver stamps the end of a scan")
 
-    def _show(self, odometry: Odometry, step: Step) -> None:
-        points, surfaces, _ = step.shape
+    def _keep_view(self, odometry: Odometry, estimate: ScanEstimate) -> None:
+        points, surfaces, _ = estimate.features
         self.latest = ScanView(
             odometry.stamp_ns,
             odometry.pose,
             points[:, :3],
             surfaces[:, :2],
             surfaces[:, NORMAL_X : NORMAL_Y + 1],
-            step.registered,
+            estimate.registered,
             dict(self.timings_ms),
         )
         self._health.values.update({"returns": len(points), "surface points": len(surfaces)})
 
 
-def _odometry(stamp_ns: int, step: Step) -> Odometry:
+def _odometry(stamp_ns: int, estimate: ScanEstimate) -> Odometry:
     """Height, roll and pitch are never measured, and nor is the twist of a coasted step."""
     pose_covariance, twist_covariance = _UNKNOWN.copy(), _UNKNOWN.copy()
-    pose_covariance[_PLANAR] = step.pose_covariance
-    if step.twist_covariance is not None:
-        twist_covariance[_PLANAR] = step.twist_covariance
-    vx, vy, yaw_rate = step.twist.tolist()
+    pose_covariance[_PLANAR] = estimate.pose_covariance
+    if estimate.twist_covariance is not None:
+        twist_covariance[_PLANAR] = estimate.twist_covariance
+    vx, vy, yaw_rate = estimate.twist.tolist()
     linear, angular = np.array((vx, vy, 0.0)), np.array((0.0, 0.0, yaw_rate))
-    pose = Pose.planar(*step.pose.tolist())
+    pose = Pose.planar(*estimate.pose.tolist())
     return Odometry(stamp_ns, pose, linear, angular, pose_covariance, twist_covariance)
 
 

@@ -1,8 +1,8 @@
 """Fits a scan to the keyframes: stage 4 of Fast-CFEAR, with a motion prior.
 
-The pose implies a twist, and the twist shapes the scan: a surface point that was seen at time t
+The pose implies a twist, and the twist distorts the scan: a surface point that was seen at time t
 from mid-scan lies at p + t (δv + δω × p) when the twist is off by (δv, δω). So each iteration
-undistorts anew. The distortion is kept out of the Jacobian on purpose: a yaw rate stretches the
+undistorts again. The distortion is kept out of the Jacobian on purpose: a yaw rate stretches the
 scan in azimuth just as beam width does, and fitting to that turns it into a steady heading drift.
 """
 
@@ -16,39 +16,45 @@ from ...core.matrices import inverse
 from ...core.types import Array, kernel
 from ..params import OdometryParams
 from .keyframes import Keyframes
-from .matching import LIKENESS, XX, XY, YY, find_matches, sharpness
+from .matching import SIMILARITY, XX, XY, YY, find_matches, sharpness
 from .motion import Belief, given_pose
 from .returns import X, Y
+from .scan import ScanFeatures
 from .surfaces import ACROSS, MEAN_TIME, placed, principal_axes
-from .sweep import Shape
 
-_COARSER = 3.0  # The loss's scale in every round but the last.
-_REMATCH_M = 0.2  # A round that moves less than this leaves its matches to the next.
-_MAX_ITERATIONS = 10
-_CONVERGED_SHARE = 0.04  # Of the loss's scale.
-_LEVER_M = 30.0
-_FIT_SCALE_M = 0.12
-_NOISE_SHARE = 0.05  # Bare corridors measure 0.001 of weakest to strongest, and streets over 0.2.
+_COARSER = 3.0  # The loss is this much wider in all rounds but the last, to draw in far matches.
+_REMATCH_M = 0.2  # A smaller move rarely changes the nearest neighbours, so the matches are kept.
+_MAX_ITERATIONS = 10  # Of Gauss-Newton in a round. It bounds the time for a scan that does not fit.
+_CONVERGED_SHARE = 0.04  # Of the loss's scale: 6 mm by default, which is below a step's error.
+_LEVER_M = 30.0  # The range of a typical surface point, which converts a turn to a distance.
+_FIT_SCALE_M = 0.12  # A residual of this size, about three range bins, counts as half a fit.
+# The ratio of the weakest direction's information to the strongest's below which it is noise.
+# Bare corridors measure 0.001, and streets over 0.2.
+_NOISE_SHARE = 0.05
 
 # A surface point's error, set so that the covariance matches the error of the steps.
 _POINT_SIGMA_M = 0.09
-_BEARING_SIGMA = 0.0016
+_BEARING_SIGMA = 0.0016  # rad
 
 
 class Registration(NamedTuple):
-    """The belief after a scan, its shape, and the share of its surface points that fit the map.
+    """The belief after a scan, its features, and the share of its surfaces that fit the map.
 
-    `rival_fit` is the best fit at any other place, if a search has looked for one.
+    `runner_up_fit` is the best fit at any other place, if a search has looked for one.
     """
 
     belief: Belief
-    shape: Shape
+    features: ScanFeatures
     fit: float
-    rival_fit: float = math.inf
+    runner_up_fit: float = math.inf
 
 
 def register(
-    shape: Shape, keyframes: Keyframes, prior: Belief, start: Array, params: OdometryParams
+    features: ScanFeatures,
+    keyframes: Keyframes,
+    prior: Belief,
+    start: Array,
+    params: OdometryParams,
 ) -> Registration:
     """Refine the pose and twist in `start`, from a coarse loss to a fine one."""
     settings, radius_m = params.registration, params.surface.radius_m
@@ -58,14 +64,14 @@ def register(
     state, matched_at = start, None
     for remaining in reversed(range(settings.rounds)):
         if matched_at is None or distance_m(state, matched_at) > _REMATCH_M:
-            moved = placed(shape.surfaces, state[:3], state[3:] - shape.twist)
+            moved = placed(features.surfaces, state[:3], state[3:] - features.twist)
             matches = find_matches(moved, *grid, len(keyframes), min_cosine, to_line)
             matched_at = state
         scale_m = settings.loss_scale_m * (_COARSER if remaining else 1.0)
         state, covariance, fit = _minimise(
-            shape.surfaces, shape.twist, *matches, *prior, state, scale_m, huber
+            features.surfaces, features.twist, *matches, *prior, state, scale_m, huber
         )
-    return Registration(Belief(state, covariance), shape, fit)
+    return Registration(Belief(state, covariance), features, fit)
 
 
 @kernel
@@ -92,13 +98,13 @@ def _minimise(
             for b in range(3):
                 hessian[a, b] += prior_information[a, b]
                 gradient[a] += prior_information[a, b] * (state[b] - prior_state[b])
-        spread = inverse(hessian)
+        pose_covariance = inverse(hessian)
         for a in range(3):
             pose[a] = state[a]
             for b in range(3):
-                pose[a] -= spread[a, b] * gradient[b]
+                pose[a] -= pose_covariance[a, b] * gradient[b]
         moved_m = distance_m(pose, state)
-        state, covariance = given_pose(prior_state, prior_covariance, pose, spread)
+        state, covariance = given_pose(prior_state, prior_covariance, pose, pose_covariance)
         if moved_m < _CONVERGED_SHARE * scale_m:
             break
     return state, covariance, fit
@@ -106,20 +112,20 @@ def _minimise(
 
 @kernel
 def _discount_weak_direction(hessian: Array, gradient: Array) -> None:
-    """Take away what noise in the normals alone would claim to know along a corridor.
+    """Remove the information along a corridor that comes only from noise in the normals.
 
-    That claim is biased, since the pattern of azimuths on a bare wall travels with the vehicle.
+    It is biased, since the pattern of azimuths on a bare wall travels with the vehicle.
     """
     x, y, weakest, strongest = principal_axes(hessian[0, 0], hessian[0, 1], hessian[1, 1])
     if weakest <= 0.0:
         return
-    lost = min(1.0, (_NOISE_SHARE * strongest / weakest) ** 2)
+    discount = min(1.0, (_NOISE_SHARE * strongest / weakest) ** 2)
     shared = (weakest * x, weakest * y, hessian[0, 2] * x + hessian[1, 2] * y)
-    pull = gradient[0] * x + gradient[1] * y
+    weak_gradient = gradient[0] * x + gradient[1] * y
     for a in range(3):
-        gradient[a] -= lost * shared[a] * pull / weakest
+        gradient[a] -= discount * shared[a] * weak_gradient / weakest
         for b in range(3):
-            hessian[a, b] -= lost * shared[a] * shared[b] / weakest
+            hessian[a, b] -= discount * shared[a] * shared[b] / weakest
 
 
 @kernel
@@ -151,10 +157,10 @@ def normal_equations(
         x, y, time = surfaces[i, X], surfaces[i, Y], surfaces[i, MEAN_TIME]
         x, y = x + time * (dvx - dw * y), y + time * (dvy + dw * x)
         x, y = cos * x - sin * y, sin * x + cos * y
-        xx, xy, yy, pull_x, pull_y, least = _pull(
+        xx, xy, yy, gradient_x, gradient_y, min_square = _weighted_sums(
             matches, offsets[i], offsets[i + 1], state[0] + x, state[1] + y, scale_m, huber
         )
-        fit += sharp * _FIT_SCALE_M**2 / (_FIT_SCALE_M**2 + least)
+        fit += sharp * _FIT_SCALE_M**2 / (_FIT_SCALE_M**2 + min_square)
         # Keyframes share this point's own noise, so n matches are not n measurements.
         variance = _POINT_SIGMA_M**2 + _BEARING_SIGMA**2 * (x * x + y * y)
         share = 1.0 / (variance * math.sqrt(offsets[i + 1] - offsets[i]))
@@ -165,31 +171,31 @@ def normal_equations(
         hessian[0, 2] += share * turn_x
         hessian[1, 2] += share * turn_y
         hessian[2, 2] += share * (turn_y * x - turn_x * y)
-        gradient[0] += share * pull_x
-        gradient[1] += share * pull_y
-        gradient[2] += share * (pull_y * x - pull_x * y)
+        gradient[0] += share * gradient_x
+        gradient[1] += share * gradient_y
+        gradient[2] += share * (gradient_y * x - gradient_x * y)
     hessian[1, 0], hessian[2, 0], hessian[2, 1] = hessian[0, 1], hessian[0, 2], hessian[1, 2]
     return hessian, gradient, fit / possible
 
 
 @kernel
-def _pull(
+def _weighted_sums(
     matches: Array, start: int, stop: int, x: float, y: float, scale_m: float, huber: bool
 ) -> tuple[float, float, float, float, float, float]:
     """Σ w M and Σ w M r over one point's matches, and the least of their squared residuals."""
-    xx = xy = yy = pull_x = pull_y = 0.0
-    least = math.inf
+    xx = xy = yy = gradient_x = gradient_y = 0.0
+    min_square = math.inf
     for j in range(start, stop):
         dx, dy = x - matches[j, X], y - matches[j, Y]
         along_x = matches[j, XX] * dx + matches[j, XY] * dy
         along_y = matches[j, XY] * dx + matches[j, YY] * dy
         square = dx * along_x + dy * along_y
-        least = min(least, square)
+        min_square = min(min_square, square)
         if huber:
-            weight = matches[j, LIKENESS] * scale_m / math.sqrt(max(square, scale_m * scale_m))
+            weight = matches[j, SIMILARITY] * scale_m / math.sqrt(max(square, scale_m * scale_m))
         else:
-            weight = matches[j, LIKENESS] * scale_m * scale_m / (scale_m * scale_m + square)
+            weight = matches[j, SIMILARITY] * scale_m * scale_m / (scale_m * scale_m + square)
         xx, xy = xx + weight * matches[j, XX], xy + weight * matches[j, XY]
         yy += weight * matches[j, YY]
-        pull_x, pull_y = pull_x + weight * along_x, pull_y + weight * along_y
-    return xx, xy, yy, pull_x, pull_y, least
+        gradient_x, gradient_y = gradient_x + weight * along_x, gradient_y + weight * along_y
+    return xx, xy, yy, gradient_x, gradient_y, min_square

@@ -1,4 +1,4 @@
-"""From a scan to its returns, and from those to points that the vehicle's motion has not smeared.
+"""Extracts a scan's returns, and corrects them for the vehicle's motion during the scan.
 
 Returns are rows of `X`, `Y`, `INTENSITY`, `WEIGHT` and `TIME` (seconds from mid-scan).
 """
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from ...core.types import Array, kernel
 from ..params import FilterParams
-from .layout import Cloud, PolarScan
+from .layout import CloudScan, PolarScan
 from .simd import BLOCK, brighter_mask, lowest_bit
 
 X, Y, INTENSITY, WEIGHT, TIME = range(5)
 
-MAX_CLOUD_POINTS = 50_000
+MAX_CLOUD_POINTS = 50_000  # Bounds the time for a scan.
 
 _PEAK_GAP_M = 0.2  # Speckle cuts holes this wide into one echo.
 
@@ -39,8 +39,8 @@ def k_strongest(scan: PolarScan, params: FilterParams) -> Array:
     )
 
 
-def cloud_returns(cloud: Cloud, params: FilterParams) -> Array:
-    """A cloud's points within range, thinned evenly to the limit and weighed alike."""
+def cloud_returns(cloud: CloudScan, params: FilterParams) -> Array:
+    """A cloud's points within range, thinned evenly to the limit and with equal weights."""
     with np.errstate(over="ignore"):
         range_m = np.hypot(cloud.points[:, 0], cloud.points[:, 1])
     kept = np.flatnonzero((range_m >= params.min_range_m) & (range_m <= params.max_range_m))
@@ -50,7 +50,7 @@ def cloud_returns(cloud: Cloud, params: FilterParams) -> Array:
     if cloud.intensity is not None:
         returns[:, INTENSITY] = cloud.intensity[kept]
     turns = np.arctan2(returns[:, Y], returns[:, X]) / cloud.turn
-    returns[:, TIME] = (turns % 1 - 0.5) * cloud.sweep_s
+    returns[:, TIME] = (turns % 1 - 0.5) * cloud.period_s
     if cloud.is_mirrored:
         returns[:, Y] *= -1
     return returns
@@ -68,7 +68,7 @@ def undistort(returns: Array, base_from_radar: Array, twist: Array, doppler_s: f
         y = mount[1, 0] * returns[i, X] + mount[1, 1] * returns[i, Y]
         stretch = 1.0 + doppler_s * (radar_vx * x + radar_vy * y) / (x * x + y * y + 1e-9)
         x, y = x * stretch + mount[0, 2], y * stretch + mount[1, 2]
-        # The exponential of the twist, as a series: half a sweep turns through a small angle.
+        # The exponential of the twist, as a series: half a scan turns through a small angle.
         time = returns[i, TIME]
         angle = yaw_rate * time
         along, across = 1.0 - angle * angle / 6.0, angle * (0.5 - angle * angle / 24.0)

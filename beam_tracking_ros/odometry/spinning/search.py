@@ -1,6 +1,7 @@
 """Finds where a scan might lie when the prediction is too poor for matching nearest neighbours.
 
-For each trial yaw, every pair of like surface points votes for the shift that would join them.
+For each trial yaw, each pair of surface points with similar normals votes for the shift between
+them.
 """
 
 import math
@@ -11,13 +12,13 @@ from ...core.types import Array, kernel
 from .returns import X, Y
 from .surfaces import NORMAL_X, NORMAL_Y, placed
 
-_CELL_M = 1.0
-_YAW_STEP = math.radians(1.5)
-_MAX_SHIFT_M = 60.0
-_MAX_TURN = math.radians(90)
-_MIN_COSINE = math.cos(math.radians(20))
-_MAX_POINTS = 600
-_CANDIDATES = 5
+_CELL_M = 1.0  # Within the matching radius, so that registration can start from a cell.
+_YAW_STEP = math.radians(1.5)  # Moves a point at 40 m by one cell.
+_MAX_SHIFT_M = 60.0  # Farther away, too little of the scan overlaps the keyframe.
+_MAX_TURN = math.radians(90)  # One street corner.
+_MIN_COSINE = math.cos(math.radians(20))  # Normals that differ by more are of different surfaces.
+_MAX_POINTS = 600  # Of each scan, since the time grows with the square of this.
+_CANDIDATES = 5  # Streets repeat, so the right pose does not always have the most votes.
 
 
 def candidate_poses(

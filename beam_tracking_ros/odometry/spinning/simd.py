@@ -1,4 +1,4 @@
-"""Two machine instructions that numba cannot be talked into by plain loops.
+"""Two machine instructions that numba does not generate from plain loops.
 
 They are written as LLVM vector operations, which it lowers to SSE, AVX or NEON as the CPU allows.
 """
@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-BLOCK = 64
+BLOCK = 64  # Bytes in one comparison: one for each bit of the mask.
 
 # Callers leave out the first argument, which is numba's typing context.
 _instruction = cast(Callable[[Any], Callable[..., Any]], intrinsic)

@@ -2,7 +2,7 @@
 
 Stages 2 and 3 of Fast-CFEAR. A surface point is a row of the columns named here: `ACROSS` and
 `ALONG` are the variances in the direction of the normal and of the surface, `SUPPORT` is the
-number of its returns and `MEAN_TIME` is theirs, from mid-scan.
+number of its returns and `MEAN_TIME` is their mean time, from mid-scan.
 """
 
 import math
@@ -18,7 +18,7 @@ from .returns import TIME, WEIGHT, X, Y
 NORMAL_X, NORMAL_Y, ACROSS, ALONG, SUPPORT, MEAN_TIME, RADIUS = range(2, 9)
 SURFACE_COLUMNS = 9
 
-MIN_SUPPORT = 4
+MIN_SUPPORT = 4  # Returns. Fewer give no reliable normal.
 
 
 def oriented_surfaces(points: Array, params: SurfaceParams, reach_m: float) -> Array:

@@ -14,7 +14,7 @@ from ...core.types import NS_PER_S
 from ...files.png import decode_png
 from ...files.text import read_bytes
 from ...odometry.params import SensorParams
-from ...odometry.spinning.layout import interpret, sweep_span_ns
+from ...odometry.spinning.layout import interpret, scan_span_ns
 from ...odometry.spinning.models import KNOWN_BINS
 from ..routes import Route
 
@@ -81,7 +81,7 @@ def stamped_scans(folder: Path, health: Health) -> list[ScanFile]:
 
 
 def within(stamps_ns: NDArray[np.int64], scans: Sequence[ScanFile]) -> NDArray[np.intp]:
-    """The indices of the stamps that lie within the scans' span, or a sweep's time beyond it."""
+    """The indices of the stamps that lie within the scans' span, or one scan's time beyond it."""
     if not scans:
         return np.empty(0, np.intp)
     first_ns, last_ns = scans[0].stamp_ns, scans[-1].stamp_ns
@@ -105,7 +105,7 @@ def _stamp_in_name(path: Path) -> int:
 
 
 def _stamp_in_pixels(path: Path) -> int:
-    if span := sweep_span_ns(read_scan(path)):
+    if span := scan_span_ns(read_scan(path)):
         return span[0]
     raise InputError(f"{path} has no time, in its name or in its first columns")
 

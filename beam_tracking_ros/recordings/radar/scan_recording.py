@@ -17,7 +17,7 @@ from ...core.pose import Pose
 from ...core.records import GnssFix, Odometry, PolarImage, Transform, Transforms
 from ...core.topics import Topic
 from ...core.types import NS_PER_S, Array
-from ...odometry.spinning.layout import mid_scan_ns, sweep_span_ns
+from ...odometry.spinning.layout import mid_scan_ns, scan_span_ns
 from ...odometry.spinning.motion import twist_between
 from ..recording import Entry, Recording
 from ..routes import Route
@@ -126,7 +126,7 @@ def _images(scans: Sequence[ScanFile], health: Health, reported: set[Path]) -> I
 
 def _image(scan: ScanFile) -> PolarImage:
     pixels = read_scan(scan.path)
-    return PolarImage(mid_scan_ns(scan.stamp_ns, sweep_span_ns(pixels)), pixels, RADAR_FRAME)
+    return PolarImage(mid_scan_ns(scan.stamp_ns, scan_span_ns(pixels)), pixels, RADAR_FRAME)
 
 
 def _require_a_scan(folder: Path, scans: Sequence[ScanFile], health: Health) -> None:

@@ -1,4 +1,4 @@
-"""Made-up magnetic disturbances, added to a real trial's readings."""
+"""Simulated magnetic disturbances, added to a real trial's readings."""
 
 from collections.abc import Iterator
 

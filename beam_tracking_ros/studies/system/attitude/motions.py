@@ -34,8 +34,8 @@ _RADAR_SIGMA = 0.15  # m/s
 _LEAN_RAD_PER_M_S2 = math.radians(0.4)
 
 
-class Run(NamedTuple):
-    """A row an IMU sample, once the filter has settled."""
+class AttitudeRun(NamedTuple):
+    """One row for each IMU sample, once the filter has settled."""
 
     times_s: Array
     errors_deg: Array  # total, heading and tilt
@@ -94,7 +94,7 @@ def entries_of(
 
 def run_along(
     trajectory: Trajectory, aid: str, rng: np.random.Generator, model: ImuModel = SENSOR
-) -> Run:
+) -> AttitudeRun:
     params = AttitudeStageParams(look_up_declination=False)  # The simulated field has none.
     pipeline = Pipeline([AttitudeStage(params, Site())])
     entries = entries_of(trajectory, aid, rng, model)
@@ -106,7 +106,7 @@ def run_along(
     mounting = Rotation.from_quat(model.base_from_imu.orientation)
     truth = (trajectory.orientation(times_s) * mounting).as_quat()
     variances = np.column_stack((covariance[:, 0, 0] + covariance[:, 1, 1], covariance[:, 2, 2]))
-    return Run(
+    return AttitudeRun(
         times_s,
         errors_deg(estimate, truth),
         np.degrees(np.sqrt(variances)),

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ....core.types import Array
-from .motions import Run
+from .motions import AttitudeRun
 
 
 def by_trial(names: Sequence[str], scores: Mapping[str, Array]) -> Figure:
@@ -29,7 +29,7 @@ def by_trial(names: Sequence[str], scores: Mapping[str, Array]) -> Figure:
     return figure
 
 
-def along_drive(runs: Mapping[str, Run]) -> Figure:
+def along_drive(runs: Mapping[str, AttitudeRun]) -> Figure:
     figure = Figure(figsize=(11, 9), layout="constrained")
     panels = figure.subplots(len(runs), 2, sharex=True, squeeze=False)
     for row, (aid, run) in zip(panels, runs.items(), strict=True):

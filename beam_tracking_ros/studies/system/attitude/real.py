@@ -57,11 +57,11 @@ def add_real_trials(result: StudyResult, files: Sequence[Path], folders: Sequenc
             result.figures[f"{_KEYS[method]}{phone.name.lower()}_total_deg"] = float(parts[0])
     result.notes += [
         "BROAD (Laidig et al., Data 2021) and Tyrex (Michel et al.) are real, with optical truth.",
-        "The defaults may have seen 14 BROAD trials and both phone trials. Their last tuning used "
+        "These 14 BROAD trials and both phone trials are not held out. The defaults were tuned on "
         f"the phones and the tuning half: {', '.join(_TUNING_HALF)}.",
     ]
     if missing := [method for method in _KEYS if method not in scored[0].by_method]:
-        result.notes.append(f"Not run, for want of the `peers` extra: {', '.join(missing)}.")
+        result.notes.append(f"Not run, as the `peers` extra is missing: {', '.join(missing)}.")
 
 
 def _score_trial(path: Path) -> _Scores:
@@ -75,14 +75,14 @@ def _score_trial(path: Path) -> _Scores:
         for name in _SETTINGS
         for factor in _FACTORS
     )
-    rivals = {OURS: in_batch} | ({VQF: methods[VQF]} if VQF in methods else {})
+    compared = {OURS: in_batch} | ({VQF: methods[VQF]} if VQF in methods else {})
     is_clean = "undisturbed" in trial.name and trial.name[:2] not in _TUNING_HALF
     return _Scores(
         trial.name,
         {name: score(trial, method(trial)) for name, method in methods.items()},
         np.reshape([score(trial, in_batch(trial, p))[0] for p in varied], (-1, len(_FACTORS))),
         {
-            case: {name: score(changed, method(changed))[0] for name, method in rivals.items()}
+            case: {name: score(changed, method(changed))[0] for name, method in compared.items()}
             for case, changed in (disturbed(trial) if is_clean else ())
         },
     )
@@ -137,5 +137,5 @@ def _add_disturbances(result: StudyResult, scored: Sequence[_Scores]) -> None:
         for case in cases
     ]
     names = ", ".join(trial.name[:2] for trial in scored)
-    title = f"Made-up disturbances added to trials {names}: mean total RMSE, degrees"
+    title = f"Simulated disturbances added to trials {names}: mean total RMSE, degrees"
     result.tables.append(Table(title, ["disturbance", *methods], rows))

@@ -1,4 +1,4 @@
-"""The tables of the simulations: tilt along a drive, and the honesty of the covariance."""
+"""The tables of the simulations: tilt along a drive, and the consistency of the covariance."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from ....core.types import NS_PER_S
 from ....recordings.routes import Route
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import plots
-from .motions import AIDS, SENSOR, SETTLING_S, Run, car_on, in_the_hand, run_along
+from .motions import AIDS, SENSOR, SETTLING_S, AttitudeRun, car_on, in_the_hand, run_along
 from .scores import rms
 
 _STRETCHES = 4
@@ -81,7 +81,7 @@ def _part(route: Route, rows: np.ndarray) -> Route:
     return Route(*(column[rows] for column in route))
 
 
-def _drive(job: _Job) -> dict[str, Run]:
+def _drive(job: _Job) -> dict[str, AttitudeRun]:
     route, seed = job
     car = car_on(route.stamps_ns / NS_PER_S, route.poses, np.random.default_rng(seed))
     return {aid: run_along(car, aid, np.random.default_rng((*seed, 1))) for aid in AIDS}

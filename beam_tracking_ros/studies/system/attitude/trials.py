@@ -43,7 +43,7 @@ def through_stage(trial: ImuTrial) -> Array:
 
 
 def in_batch(trial: ImuTrial, params: AttitudeParams | None = None) -> Array:
-    """The same orientations, sooner."""
+    """The same orientations, from the faster batch call."""
     readings = trial.imu_ns, trial.gyro, trial.accel, trial.mag_ns, trial.field
     return AttitudeFilter(params).add_batch(*readings).orientation
 

@@ -1,4 +1,4 @@
-"""A filtered scan, whose shape depends on how the vehicle moved while the antenna turned."""
+"""A filtered scan, whose geometry depends on how the vehicle moved while the antenna turned."""
 
 from typing import NamedTuple
 
@@ -8,15 +8,15 @@ from .returns import undistort
 from .surfaces import oriented_surfaces
 
 
-class Shape(NamedTuple):
-    """A sweep's returns and surface points in `base_link` at mid-scan, under one twist."""
+class ScanFeatures(NamedTuple):
+    """A scan's returns and surface points in `base_link` at mid-scan, undistorted by `twist`."""
 
     points: Array
     surfaces: Array
     twist: Array
 
 
-class Sweep(NamedTuple):
+class FilteredScan(NamedTuple):
     """Returns in the radar's frame, as they were measured, and the radar's 2×3 mounting."""
 
     stamp_ns: int
@@ -24,7 +24,8 @@ class Sweep(NamedTuple):
     base_from_radar: Array
     doppler_s: float
 
-    def shape(self, twist: Array, params: OdometryParams) -> Shape:
+    def features(self, twist: Array, params: OdometryParams) -> ScanFeatures:
+        """Undistort the returns by a twist, and fit surface points to them."""
         points = undistort(self.returns, self.base_from_radar, twist, self.doppler_s)
         surfaces = oriented_surfaces(points, params.surface, params.filter.max_range_m)
-        return Shape(points, surfaces, twist)
+        return ScanFeatures(points, surfaces, twist)
