@@ -52,9 +52,9 @@ def test_spebt_probes_alternate_sides_along_the_less_certain_angle():
 
 
 def test_straying_is_measured_the_short_way_round():
-    assert not spebt.has_strayed((1.0, 3.1, 0.0), (1.0, -3.1, 0.0), 0.1, 0.13)
-    assert spebt.has_strayed((1.0, 0.0, 0.14), (1.0, 0.0, 0.0), 0.1, 0.13)
-    assert spebt.has_strayed((1.2, 0.0, 0.0), (1.0, 0.0, 0.0), 0.1, 0.13)
+    assert not spebt.has_moved((1.0, 3.1, 0.0), (1.0, -3.1, 0.0), 0.1, 0.13)
+    assert spebt.has_moved((1.0, 0.0, 0.14), (1.0, 0.0, 0.0), 0.1, 0.13)
+    assert spebt.has_moved((1.2, 0.0, 0.0), (1.0, 0.0, 0.0), 0.1, 0.13)
 
 
 def test_a_marginalised_gain_weighs_as_very_many_sampled_gains_do():
@@ -116,9 +116,9 @@ def test_the_fits_variance_is_its_real_one_and_the_cramer_rao_bound():
 
 def test_noise_or_silence_is_seldom_taken_for_a_wave():
     rng = np.random.default_rng(0)
-    clarities = [monopulse.fit_wave(noise(rng, 1), np.zeros(2)).clarity for _ in range(1000)]
-    assert np.mean(np.array(clarities) > monopulse.DETECTED) < 0.01
-    assert not monopulse.fit_wave(np.zeros((8, 8), complex), np.zeros(2)).clarity > 0
+    snrs = [monopulse.fit_wave(noise(rng, 1), np.zeros(2)).excess_snr for _ in range(1000)]
+    assert np.mean(np.array(snrs) > monopulse.DETECTION_SNR) < 0.01
+    assert not monopulse.fit_wave(np.zeros((8, 8), complex), np.zeros(2)).excess_snr > 0
 
 
 @pytest.mark.parametrize(("flat", "converges"), [(True, False), (False, True)])

@@ -18,6 +18,7 @@ from ..paths.routes import Kind
 from ..paths.sightlines import directions_around
 from .tracker import BeamTracker, BearingMeasurement, LineOfSight
 
+# The step of the differences that turn a covariance into the panel's angles.
 _STEP_RAD = 1e-4
 _STENCIL = _STEP_RAD * np.array(((0.0, 0.0), (1.0, 0.0), (0.0, 1.0)))
 # A tracker whose aim is this many beamwidths from a confirmed path has lost it.
@@ -27,7 +28,7 @@ _LOST_IN_WIDTHS = 0.6
 class Attachment:
     """The tracker sees the pose alone, aims the beam and chooses its own probes.
 
-    The belief still hears every pilot. It watches for blockage, hands over and searches, and starts
+    The belief still gets every pilot. It watches for blockage, hands over and searches, and starts
     the tracker again when that has lost the path. `make_tracker` may return None, for no tracker.
     """
 
@@ -85,15 +86,16 @@ class Attachment:
         if not pilots:
             return report, Bearing()
         row, sight = now.paths.index(path), self._sight(now.view.stamp_ns)
+        sight = sight._replace(takes_bearings=path.is_confirmed)
         if path.kind is Kind.DIRECT and self._belief.integrity.trusts_pose(sight.stamp_ns):
             clear_power = now.clear_amplitudes[row] ** 2
             sight = sight._replace(least_power=clear_power * 10 ** (levels.SHADOWED_DB[0] / 10))
-        finding = self._note(tracker.take_pilots(sight, pilots))
+        measurement = self._note_realignment(tracker.take_pilots(sight, pilots))
         seen = now.view.units[row] @ self._panels.antenna_from_panel[self.panel]
         if not tracker.uses_codebook:
             powers = {key: power for key, power in report.powers.items() if key[:2] != link}
-            if finding.power >= 0:
-                powers[(*link, self._codebook.best(seen))] = finding.power
+            if measurement.power >= 0:
+                powers[(*link, self._codebook.best(seen))] = measurement.power
             report = report._replace(
                 powers=powers, weaker=[k for k in report.weaker if k[:2] != link]
             )
@@ -101,18 +103,20 @@ class Attachment:
             apart = math.acos(min(direction(*tracker.aim(sight)[:2]) @ seen, 1.0))
             limit = _LOST_IN_WIDTHS * self._codebook.widths[now.beams[row]].min()
             self._wants_realignment |= apart > limit + 2 * math.sqrt(now.view.spreads[row].trace())
-        return report, Bearing(*finding[:3])
+        return report, Bearing(*measurement[:3])
 
     def take_snapshot(self, stamp_ns: int, samples: ComplexArray) -> Bearing:
         assert self.tracker is not None
-        return Bearing(*self._note(self.tracker.take_snapshot(self._sight(stamp_ns), samples))[:3])
+        return Bearing(
+            *self._note_realignment(self.tracker.take_snapshot(self._sight(stamp_ns), samples))[:3]
+        )
 
-    def _note(self, finding: BearingMeasurement) -> BearingMeasurement:
-        self._wants_realignment |= finding.realign
-        return finding
+    def _note_realignment(self, measurement: BearingMeasurement) -> BearingMeasurement:
+        self._wants_realignment |= measurement.realign
+        return measurement
 
     def _sight(self, stamp_ns: int) -> LineOfSight:
-        """By the stated mount, since a tracker takes out the mounting's error with the rest."""
+        """Uses the stated mount, since a tracker corrects the mounting's error with the rest."""
         assert self._path is not None
         view, position = self._belief.geometry.look_by_pose(
             stamp_ns, self._belief.paths.index(self._path)

@@ -1,4 +1,4 @@
-"""What the papers' trackers share when live: the pose moves the beam, and they correct it."""
+"""What the papers' trackers share in the node: the pose moves the beam, and they correct it."""
 
 import math
 from abc import abstractmethod
@@ -18,12 +18,22 @@ from ..paths.noise import HEARD_ABOVE_NOISE
 from .geometric import GeometricTracker
 from .tracker import Aim, BearingMeasurement, LineOfSight
 
+# After this long the pose's error has changed, and an old correction would do more harm than good.
 _CORRECTION_LASTS_S = 5.0
+# Five beams fit a level and two angles with two to spare. Beams beyond nine add little.
 _TRAINING_BEAMS, _LEAST_TRAINING_BEAMS = 9, 5
-_AGREES_IN_WIDTHS = 0.15
+# In beamwidths. A pointing error this small costs 0.3 dB.
+_SMALL_ERROR_IN_WIDTHS = 0.15
+# In beamwidths. With a larger sigma the aim may be off the main lobe, and cannot start a filter.
+_LARGEST_START_SIGMA_IN_WIDTHS = 0.3
+# One unexplained slot may be an outlier. This many in a row start a training.
 _MISSES_TO_TRAIN = 2
-# Other paths and an inexact pattern spoil a pilot as noise this far under the peak would.
-_PATTERN_NOISE = 0.005
+# A new direction that is more standard deviations than this from the aim replaces it.
+_GATE_SIGMAS = 4.0
+# Other paths and an inexact pattern disturb a pilot like noise of this share of the peak power.
+PATTERN_NOISE = 0.005
+# A pilot near the noise floor counts as faded only under this share of the trained peak power.
+_FADED_SHARE = 0.1
 
 
 class CorrectingTracker(GeometricTracker):
@@ -47,7 +57,7 @@ class CorrectingTracker(GeometricTracker):
         return self._corrected_ns is not None and self._age_s(sight) < _CORRECTION_LASTS_S
 
     def _age_s(self, sight: LineOfSight) -> float:
-        """0 for a late measurement."""
+        """The time since the last correction, which is 0 for a late measurement."""
         return max(0, sight.stamp_ns - (self._corrected_ns or 0)) / NS_PER_S
 
     def _correct(self, sight: LineOfSight, left: float, up: float, sigma: float) -> None:
@@ -55,30 +65,34 @@ class CorrectingTracker(GeometricTracker):
         self._corrected_ns = max(sight.stamp_ns, self._corrected_ns or 0)
 
 
-class Reading(NamedTuple):
-    """A slot's pilots with the radio's unit and the range taken out.
+class NormalisedPilots(NamedTuple):
+    """Pilots by beam, with the noise floor, the radio's unit and the range taken out.
 
-    A power, less its noise, equals the beam's gain while the path is as strong as when it was
-    trained. `noise_power` is in that unit too.
+    A power equals the beam's gain while the path is as strong as it was at the last training.
+    `noise_power` is in that unit too, and `peak_gain` is the gain of the best beam.
     """
 
     powers: dict[int, float]
     noise_power: float
+    peak_gain: float
 
 
 class TrainedTracker(CorrectingTracker):
-    """Follows the path on a few pilots between trainings, each a bearing from up to nine beams.
+    """Follows the path on a few pilots between trainings.
 
-    Training repeats until its bearing agrees with the aim. The bearings are published, and the
-    pose that takes one moves, which would otherwise leave the beam corrected twice.
+    A training measures five to nine beams. They give the path's power and, if they are clean
+    enough, a bearing. The bearing is published, and the pose moves when it takes one, so training
+    repeats until the bearing agrees with the aim. Otherwise the beam would be corrected twice.
     """
 
     def __init__(self, codebook: Codebook, health: Health) -> None:
         super().__init__()
         self._codebook, self._health = codebook, health
-        self._asked: deque[Sequence[int]] = deque(maxlen=3)
-        self._trained: dict[int, tuple[float, LineOfSight]] = {}
-        self._level = 0.0
+        self._requests: deque[Sequence[int]] = deque(maxlen=3)
+        self._training: dict[int, tuple[float, LineOfSight]] = {}
+        self._power_at_1_m = 0.0
+        # A pilot's noise as a share of the peak power. A filter that learns it keeps it here.
+        self._noise_share = 0.0
         self._misses = 0
         self._wants_training = True
 
@@ -86,14 +100,15 @@ class TrainedTracker(CorrectingTracker):
         aim = self.aim(sight)
         if self._is_training(sight):
             count = min(max(budget, _LEAST_TRAINING_BEAMS), _TRAINING_BEAMS)
-            beams = [b for b in telling_beams(self._codebook, aim, count) if b not in self._trained]
+            beams = telling_beams(self._codebook, aim, count)
+            beams = [beam for beam in beams if beam not in self._training]
         else:
-            beams = self._pilots(sight, aim, budget)
-        self._asked.append(beams[:budget])
-        return self._asked[-1]
+            beams = self._tracking_beams(sight, aim, budget)
+        self._requests.append(beams[:budget])
+        return self._requests[-1]
 
     def take_pilots(self, sight: LineOfSight, pilots: Sequence[Pilot]) -> BearingMeasurement:
-        aim, wanted = self.aim(sight), {beam for beams in self._asked for beam in beams}
+        aim, wanted = self.aim(sight), {beam for beams in self._requests for beam in beams}
         if len(pilots) > _TRAINING_BEAMS and self._is_training(sight):
             wanted.update(telling_beams(self._codebook, aim, _TRAINING_BEAMS))
         powers = {pilot.beam_index: pilot.power for pilot in pilots if pilot.beam_index in wanted}
@@ -101,34 +116,37 @@ class TrainedTracker(CorrectingTracker):
             return BearingMeasurement()
         if self._is_training(sight):
             return self._train(sight, aim, powers)
-        level, peak_gain = self._strength(sight, aim, powers)
+        level, peak_gain = self._level_and_peak_gain(sight, aim, powers)
         power = max(level * peak_gain + sight.noise_power, *powers.values())
-        unit = self._level / sight.range_m**2
-        clean = {beam: (value - sight.noise_power) / unit for beam, value in powers.items()}
-        reading = Reading(clean, sight.noise_power / unit + _PATTERN_NOISE * peak_gain)
-        is_followed = _is_clear(sight, power) and self._follow(sight, reading)
-        self._misses = 0 if is_followed else self._misses + 1
-        return BearingMeasurement(power=power)
+        is_explained = not self._is_faded(sight, power, peak_gain) and self._update(
+            sight, self._normalised(sight, powers, peak_gain)
+        )
+        self._misses = 0 if is_explained else self._misses + 1
+        return BearingMeasurement(*self._tracked_bearing(sight)[:3], power)
 
     def realign(self, sight: LineOfSight, found: Aim) -> None:
         super().realign(sight, found)
-        self._trained.clear()
+        self._training.clear()
         self._wants_training = True
 
     @abstractmethod
-    def _restart(self, sight: LineOfSight) -> None:
-        """Start the filter from the correction, which a training has just set."""
+    def _restart(self, sight: LineOfSight, pilots: NormalisedPilots) -> None:
+        """Start the filter from the correction, which a training on these pilots has just set."""
 
     @abstractmethod
-    def _pilots(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
-        """The beams for an ordinary slot, the most useful first."""
+    def _tracking_beams(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
+        """The beams for a slot between trainings, the most useful first."""
 
     @abstractmethod
-    def _follow(self, sight: LineOfSight, reading: Reading) -> bool:
+    def _update(self, sight: LineOfSight, pilots: NormalisedPilots) -> bool:
         """Update the filter and the correction. False if the filter cannot explain the pilots.
 
         It may set `_wants_training`.
         """
+
+    def _tracked_bearing(self, sight: LineOfSight) -> Bearing:
+        """A raw bearing from the pilots between trainings, if one is due."""
+        return Bearing()
 
     def _is_training(self, sight: LineOfSight) -> bool:
         return self._wants_training or self._misses >= _MISSES_TO_TRAIN or not self._is_fresh(sight)
@@ -137,12 +155,12 @@ class TrainedTracker(CorrectingTracker):
         return self._codebook.best(direction(azimuth, elevation))
 
     def _widths(self, aim: Aim) -> tuple[float, float]:
-        """The aim's beam in azimuth and elevation; infinite where it cannot tell elevation."""
+        """The aim's beam in azimuth and elevation; infinite where it cannot measure elevation."""
         beam = self._beam_at(aim.azimuth, aim.elevation)
         width, height = self._codebook.widths[beam].tolist()
         return width, height if steers_in_elevation(self._codebook, beam) else math.inf
 
-    def _strength(
+    def _level_and_peak_gain(
         self, sight: LineOfSight, aim: Aim, powers: dict[int, float]
     ) -> tuple[float, float]:
         """The path's power at unit gain if it is where the aim says, and the best beam's gain."""
@@ -151,45 +169,90 @@ class TrainedTracker(CorrectingTracker):
         signal = max(sum(powers.values()) - len(powers) * sight.noise_power, 0.0)
         return signal / max(gains[1:].sum(), 0.25 * gains[0], 1e-30), float(gains[0])
 
+    def _normalised(
+        self, sight: LineOfSight, powers: dict[int, float], peak_gain: float
+    ) -> NormalisedPilots:
+        unit = self._power_at_1_m / sight.range_m**2
+        clean = {beam: (power - sight.noise_power) / unit for beam, power in powers.items()}
+        noise_power = sight.noise_power / unit + PATTERN_NOISE * peak_gain
+        return NormalisedPilots(clean, noise_power, peak_gain)
+
+    def _is_faded(self, sight: LineOfSight, power: float, peak_gain: float) -> bool:
+        """What is left of a faded path may be a reflection, and must not move the beam.
+
+        On a weak link, noise alone makes some pilots low. To drop those would bias the rest.
+        """
+        trained = peak_gain * self._power_at_1_m / sight.range_m**2
+        if power <= min(HEARD_ABOVE_NOISE * sight.noise_power, _FADED_SHARE * trained):
+            return True
+        noise_amplitude = math.sqrt(self._noise_share * trained)
+        return math.sqrt(power) + noise_amplitude < math.sqrt(sight.least_power)
+
     def _train(self, sight: LineOfSight, aim: Aim, powers: dict[int, float]) -> BearingMeasurement:
-        """With a small budget a training takes several slots, and is of their mean time."""
-        self._trained.update((beam, (power, sight)) for beam, power in powers.items())
-        if len(self._trained) < min(_LEAST_TRAINING_BEAMS, len(self._codebook)):
+        """With a small budget a training takes several slots, and holds for their mean time."""
+        self._training.update((beam, (power, sight)) for beam, power in powers.items())
+        if len(self._training) < min(_LEAST_TRAINING_BEAMS, len(self._codebook)):
             return BearingMeasurement()
-        powers = {beam: power for beam, (power, _) in self._trained.items()}
-        angles = np.mean(
-            [(old.azimuth, old.elevation) for _, old in self._trained.values()], axis=0
-        )
+        powers = {beam: power for beam, (power, _) in self._training.items()}
+        angles = np.mean([old[1:3] for _, old in self._training.values()], axis=0)
         then = sight._replace(azimuth=angles.item(0), elevation=angles.item(1))
-        self._trained.clear()
-        strongest = BearingMeasurement(power=max(powers.values()))
-        if not _is_clear(sight, strongest.power):
-            return strongest
-        bearing = fit_bearing(self._codebook, powers, aim, sight.noise_power)
-        if math.isnan(bearing.azimuth):
-            return strongest
-        near = _AGREES_IN_WIDTHS * self._widths(aim)[0]
-        self._start_from(then, bearing, powers)
-        self._wants_training = _apart(self.aim(sight), aim) > near or not self._level > 0
-        return (
-            BearingMeasurement(*bearing[:3], strongest.power)
-            if _apart(sight, then) < near / 2
-            else strongest
-        )
+        self._training.clear()
+        strongest, width = max(powers.values()), self._widths(aim)[0]
+        if strongest < sight.least_power:
+            return BearingMeasurement(power=strongest)
 
-    def _start_from(self, sight: LineOfSight, bearing: Bearing, powers: dict[int, float]) -> None:
-        up = sight.elevation if math.isnan(bearing.elevation) else bearing.elevation
-        self._correct(sight, bearing.azimuth - sight.azimuth, up - sight.elevation, bearing.sigma)
-        self._level = self._strength(sight, self.aim(sight), powers)[0] * sight.range_m**2
-        self._misses = 0
-        self._restart(sight)
-        self._health.count("trainings")
+        bearing = Bearing()
+        if strongest > HEARD_ABOVE_NOISE * sight.noise_power:
+            bearing = fit_bearing(self._codebook, powers, aim, sight.noise_power)
+            bearing = bearing._replace(sigma=max(bearing.sigma, self._least_sigma(width, powers)))
+        left, up = aim.azimuth - sight.azimuth, aim.elevation - sight.elevation
+        correction = Aim(left, up, aim.sigma)
+        if math.isfinite(bearing.azimuth):
+            up = up if math.isnan(bearing.elevation) else bearing.elevation - then.elevation
+            measured = Aim(wrap(bearing.azimuth - then.azimuth), up, bearing.sigma)
+            correction = _combined(correction, measured)
+        elif aim.sigma > _LARGEST_START_SIGMA_IN_WIDTHS * width:
+            return BearingMeasurement(power=strongest)
+        self._start_from(sight, then, correction, powers)
+
+        small = _SMALL_ERROR_IN_WIDTHS * width
+        self._wants_training |= _angle_between(self.aim(sight), aim) > small
+        is_current = _angle_between(sight, then) < small / 2
+        return BearingMeasurement(*(bearing if is_current else Bearing())[:3], strongest)
+
+    def _least_sigma(self, width: float, powers: dict[int, float]) -> float:
+        """A few noisy pilots may fit well by chance, so the learnt noise bounds a bearing's sigma.
+
+        On a flank the amplitude changes by about the peak's in a beamwidth.
+        """
+        return width * math.sqrt(self._noise_share / 2 / len(powers))
+
+    def _start_from(
+        self, sight: LineOfSight, then: LineOfSight, correction: Aim, powers: dict[int, float]
+    ) -> None:
+        left, up, sigma, _ = correction
+        aim_then = Aim(then.azimuth + left, then.elevation + up, sigma)
+        level, peak_gain = self._level_and_peak_gain(sight, aim_then, powers)
+        self._wants_training = not level > 0
+        if level > 0:
+            self._correct(sight, left, up, sigma)
+            self._power_at_1_m, self._misses = level * sight.range_m**2, 0
+            self._restart(then, self._normalised(sight, powers, peak_gain))
+            self._health.count("trainings")
 
 
-def _is_clear(sight: LineOfSight, power: float) -> bool:
-    """What is left of a faded path may be a reflection, and must not move the beam."""
-    return power > HEARD_ABOVE_NOISE * sight.noise_power and power >= sight.least_power
+def _combined(prior: Aim, measured: Aim) -> Aim:
+    """The inverse-variance mean of two directions, or the measured one if they disagree."""
+    total = prior.sigma**2 + measured.sigma**2
+    if _angle_between(prior, measured) ** 2 >= _GATE_SIGMAS**2 * total:
+        return measured
+    gain = prior.sigma**2 / total
+    return Aim(
+        prior.azimuth + gain * (measured.azimuth - prior.azimuth),
+        prior.elevation + gain * (measured.elevation - prior.elevation),
+        measured.sigma * math.sqrt(gain),
+    )
 
 
-def _apart(first: Aim | LineOfSight, second: Aim | LineOfSight) -> float:
-    return math.hypot(first.azimuth - second.azimuth, first.elevation - second.elevation)
+def _angle_between(first: Aim | LineOfSight, second: Aim | LineOfSight) -> float:
+    return math.hypot(wrap(first.azimuth - second.azimuth), first.elevation - second.elevation)

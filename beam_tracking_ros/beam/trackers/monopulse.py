@@ -22,8 +22,9 @@ from . import monopulse_filter as monopulse
 from .correcting import CorrectingTracker
 from .tracker import Aim, BearingMeasurement, LineOfSight
 
+# The paper realigns at once. Three snapshots in a row rule out a single outlier.
 _MISSES_TO_REALIGN = 3
-# No array is calibrated, nor any path alone, as well as a strong snapshot's noise would suggest.
+# Calibration errors and other paths limit a bearing to this, however strong the snapshot.
 _LEAST_BEARING_SIGMA_RAD = math.radians(0.1)
 
 
@@ -41,7 +42,7 @@ class MonopulseParams(Params):
 
 
 class MonopulseTracker(CorrectingTracker):
-    """The `published` form averages ratios under a set variance. The better one fits the wave,
+    """The `published` form averages ratios under a set variance. The improved form fits the wave,
     derives the variance, and gives raw bearings. One pilot a slot watches for blockage.
 
     `mse_bound` is (30), in squared radians of spatial angle.
@@ -64,18 +65,18 @@ class MonopulseTracker(CorrectingTracker):
         self._published, self._is_planar = published, array.shape[0] > 1
         self._step_per_sine = 2 * math.pi * array.params.spacing
         self._covariances = np.zeros((2, 2, 2))
-        self._asked: deque[int] = deque(maxlen=2)
+        self._requests: deque[int] = deque(maxlen=2)
         self._has_pilots = False
         self._misses = 0
         self.mse_bound = math.nan
 
     def probes(self, sight: LineOfSight, budget: int) -> Sequence[int]:
-        self._asked.append(self._codebook.best(direction(*self.aim(sight)[:2])))
-        return [self._asked[-1]][:budget]
+        self._requests.append(self._codebook.best(direction(*self.aim(sight)[:2])))
+        return [self._requests[-1]][:budget]
 
     def take_pilots(self, sight: LineOfSight, pilots: Sequence[Pilot]) -> BearingMeasurement:
         self._has_pilots = True
-        own = [pilot.power for pilot in pilots if pilot.beam_index in self._asked]
+        own = [pilot.power for pilot in pilots if pilot.beam_index in self._requests]
         return BearingMeasurement(power=max(own, default=math.nan))
 
     def take_snapshot(self, sight: LineOfSight, samples: ComplexArray) -> BearingMeasurement:
@@ -88,11 +89,13 @@ class MonopulseTracker(CorrectingTracker):
         else:
             fit = monopulse.fit_wave(samples, state)
             monopulse.update_from_fit(state, self._covariances, fit)
-            is_there = fit.clarity > monopulse.DETECTED
+            is_detected = fit.excess_snr > monopulse.DETECTION_SNR
             power, bearing = (
-                (fit.power, self._bearing(sight, fit)) if is_there else (0.0, BearingMeasurement())
+                (fit.power, self._bearing(sight, fit))
+                if is_detected
+                else (0.0, BearingMeasurement())
             )
-        self._keep(sight, state)
+        self._store(sight, state)
         share = monopulse.beam_power(samples, state) / power if power > 0 else 0.0
         if monopulse.is_misaligned(share):
             return self._miss()
@@ -117,7 +120,7 @@ class MonopulseTracker(CorrectingTracker):
             self._restart(aim.sigma)
         return state
 
-    def _keep(self, sight: LineOfSight, state: Array) -> None:
+    def _store(self, sight: LineOfSight, state: Array) -> None:
         azimuth, elevation, sigma = self._angles(sight, state, self._covariances[0].diagonal())
         self._correct(sight, azimuth - sight.azimuth, elevation - sight.elevation, sigma)
         if not self._is_planar:
@@ -125,7 +128,7 @@ class MonopulseTracker(CorrectingTracker):
         self.mse_bound = monopulse.mse_bound(self._covariances)
         self._health.values["monopulse MSE bound (rad²)"] = self.mse_bound
 
-    def _bearing(self, sight: LineOfSight, fit: monopulse.Fit) -> BearingMeasurement:
+    def _bearing(self, sight: LineOfSight, fit: monopulse.WaveFit) -> BearingMeasurement:
         azimuth, elevation, sigma = self._angles(
             sight, np.array(fit.steps), np.array(fit.variances)
         )

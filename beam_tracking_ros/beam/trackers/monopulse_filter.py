@@ -15,24 +15,26 @@ import numpy as np
 from ...core.rotations import wrap
 from ...core.types import Array, ComplexArray, kernel
 
-PUBLISHED_RATIO_VARIANCE = 5e-6
-PUBLISHED_MARGIN = 6.0
+# The paper's variance of the mean ratio at 10 dB, and the factor on it in the bound (30).
+PUBLISHED_RATIO_VARIANCE, PUBLISHED_MARGIN = 5e-6, 6.0
+# That factor for the fit, whose variance is derived and needs little margin.
 _FIT_MARGIN = 1.5
+# A fit this many standard deviations from the prediction is an outlier, or else a jump.
 _JUMP_SIGMAS = 5.0
-# Noise alone passes the first clarity about once in a few hundred snapshots.
-DETECTED, _UNMISTAKABLE = 7.0, 30.0
+# Linear SNRs. Noise alone passes the first once in a few hundred snapshots, and never the second.
+DETECTION_SNR, _CERTAIN_SNR = 7.0, 30.0
 
 
-class Fit(NamedTuple):
+class WaveFit(NamedTuple):
     """The plane wave that best explains a snapshot. Its power is that of one element.
 
-    `clarity` is its beam's SNR above that which the highest beam of noise alone would have.
+    `excess_snr` is its beam's SNR, less that of the strongest beam of noise alone.
     """
 
     steps: tuple[float, float]
     variances: tuple[float, float]
     power: float
-    clarity: float
+    excess_snr: float
 
 
 @kernel
@@ -76,34 +78,36 @@ def update_from_ratios(
 
 
 @kernel
-def fit_wave(samples: ComplexArray, guess: Array) -> Fit:
-    """Maximum likelihood, climbed from the guess and from the neighbours' mean phase step.
+def fit_wave(samples: ComplexArray, guess: Array) -> WaveFit:
+    """Maximum likelihood, searched from the guess and from the neighbours' mean phase step.
 
     The variances are the Cramér-Rao bound at the SNR that the fit's own residual shows.
     """
     rows, columns = samples.shape
     lag_across, lag_up = neighbour_products(samples)
-    near = _climb(samples, guess[0], guess[1])
-    blind = _climb(samples, cmath.phase(lag_across), cmath.phase(lag_up))
+    near = _maximise(samples, guess[0], guess[1])
+    blind = _maximise(samples, cmath.phase(lag_across), cmath.phase(lag_up))
     power, across, up = near if near[0] >= blind[0] else blind
     count, energy = rows * columns, 0.0
     for sample in samples.flat:
         energy += sample.real**2 + sample.imag**2
     noise = max(energy - count * power, 1e-12 * energy) / max(count - 2.0, 0.5)
-    clarity = count * power / noise - math.log(count)
+    excess_snr = count * power / noise - math.log(count)
     spread = 6 * noise / (count * power - noise)
-    return Fit((across, up), (spread / (columns**2 - 1), spread / (rows**2 - 1)), power, clarity)
+    return WaveFit(
+        (across, up), (spread / (columns**2 - 1), spread / (rows**2 - 1)), power, excess_snr
+    )
 
 
 @kernel
-def update_from_fit(state: Array, covariances: Array, fit: Fit) -> None:
-    """A linear update on the fitted steps. A clear wave far from the prediction is followed."""
+def update_from_fit(state: Array, covariances: Array, fit: WaveFit) -> None:
+    """A linear update on the fitted steps. A strong wave far from the prediction is followed."""
     for axis in range(2):
         variance = fit.variances[axis]
-        if fit.clarity > DETECTED and math.isfinite(variance):
+        if fit.excess_snr > DETECTION_SNR and math.isfinite(variance):
             error = wrap(fit.steps[axis] - state[axis])
             if error**2 > _JUMP_SIGMAS**2 * (covariances[0, axis, axis] + variance):
-                if fit.clarity < _UNMISTAKABLE:
+                if fit.excess_snr < _CERTAIN_SNR:
                     continue
                 covariances[0, axis, axis] += error**2
                 covariances[1, axis, axis] += error**2
@@ -168,7 +172,7 @@ def _correct(
 
 
 @kernel
-def _climb(samples: ComplexArray, across: float, up: float) -> tuple[float, float, float]:
+def _maximise(samples: ComplexArray, across: float, up: float) -> tuple[float, float, float]:
     """Gauss-Newton on the beam's power. Each step is the whole array's difference over its sum."""
     rows, columns = samples.shape
     for _ in range(4):

@@ -14,13 +14,16 @@ from ...core.params import Params, param
 from ...core.types import Array, kernel
 from ..antenna.codebook import Codebook
 from . import particle_filter as particles
-from .correcting import Reading, TrainedTracker
+from .correcting import NormalisedPilots, TrainedTracker
 from .particle_filter import POSITION, Mobility
 from .tracker import Aim, LineOfSight
 
 _PAPER = Mobility()
+# A slot's pilots in the improved form: two are the fewest that separate a fade from a miss.
 _PILOTS = 2
+# In variances. Noise alone gives a larger squared error once in 160,000 pilots.
 _WORST_MISFIT = 12.0
+# In beamwidths. A wider cloud reaches past the main lobe.
 _RETRAIN_SIGMA_IN_WIDTHS = 0.3
 
 
@@ -37,8 +40,8 @@ class ParticleParams(Params):
 
 
 class ParticleTracker(TrainedTracker):
-    """The `published` form samples the gain and has one pilot on its own beam. The better one
-    marginalises the gain, and asks for the two pilots that tell its particles apart best."""
+    """The `published` form samples the gain and has one pilot on its own beam. The improved form
+    marginalises the gain, and asks for the two pilots that best separate its particles."""
 
     def __init__(
         self, params: ParticleParams, codebook: Codebook, health: Health, published: bool = False
@@ -50,7 +53,7 @@ class ParticleTracker(TrainedTracker):
         self._noise_power = 1.0
         self._sees_elevation = True
 
-    def _restart(self, sight: LineOfSight) -> None:
+    def _restart(self, sight: LineOfSight, pilots: NormalisedPilots) -> None:
         left, up, sigma, _ = self._correction
         self._sees_elevation = math.isfinite(self._widths(self.aim(sight))[1])
         self._cloud = particles.new_cloud(self._params.count, 1 + 0j)
@@ -58,27 +61,27 @@ class ParticleTracker(TrainedTracker):
             draws = self._rng.normal(angle, sigma, self._params.count)
             self._cloud[POSITION + axis] = sight.range_m * draws
 
-    def _pilots(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
+    def _tracking_beams(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
         if self._published:
             return [self._beam_at(aim.azimuth, aim.elevation)]
         beams = self._candidates(aim)
-        left, up = self._offsets(sight)[:, particles.jury(self._cloud)]
+        left, up = self._offsets(sight)[:, particles.scoring_particles(self._cloud)]
         squared_errors = (left - self._correction.azimuth) ** 2
         squared_errors += (up - self._correction.elevation) ** 2
         responses = self._responses(sight, beams, left, up)
         scores = particles.probe_scores(self._cloud, squared_errors, responses, self._noise_power)
         return [beams[place] for place in np.argsort(-scores)[:_PILOTS]]
 
-    def _follow(self, sight: LineOfSight, reading: Reading) -> bool:
+    def _update(self, sight: LineOfSight, pilots: NormalisedPilots) -> bool:
         cloud, model = self._cloud, self._mobility(self._age_s(sight))
         particles.move(cloud, model, self._rng)
         particles.fade(cloud, model.gain_memory, not self._published, self._rng)
-        offsets, self._noise_power = self._offsets(sight), reading.noise_power
-        responses = self._responses(sight, list(reading.powers), *offsets)
+        offsets, self._noise_power = self._offsets(sight), pilots.noise_power
+        responses = self._responses(sight, list(pilots.powers), *offsets)
         misfit = 0.0
-        for response, power in zip(responses, reading.powers.values(), strict=True):
+        for response, power in zip(responses, pilots.powers.values(), strict=True):
             amplitude = complex(math.sqrt(max(power, 0.0)))
-            misfit = max(misfit, particles.weigh(cloud, response, amplitude, reading.noise_power))
+            misfit = max(misfit, particles.weigh(cloud, response, amplitude, pilots.noise_power))
         (left, across), (up, higher) = (particles.moments(cloud, row) for row in offsets)
         particles.resample(cloud, self._rng)
         self._correct(sight, left, up, max(across, higher))

@@ -1,7 +1,7 @@
 """The particle filter of Kang and Kim (2019): a point under Singer mobility, and a fading gain.
 
 A cloud is one array with a row a quantity and a column a particle. The published form samples the
-gain. In the better form each particle carries the gain's mean and variance instead, because given
+gain. In the improved form each particle carries the gain's mean and variance instead, because given
 the position the gain is linear and Gaussian. Kernels work in place.
 """
 
@@ -17,9 +17,10 @@ from ...core.types import Array, kernel
 POSITION, VELOCITY, ACCELERATION = 0, 2, 4
 COMMAND, GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, WEIGHT = 6, 7, 8, 9, 10
 _COMMANDS = ((0.0, 0.0), (-1.0, 0.0), (1.0, 0.0), (0.0, -1.0), (0.0, 1.0))
+# The paper's limit on the effective size, as a share of the cloud.
 _RESAMPLE_BELOW = 2 / 3
-_CANDIDATES = 10
-_JURY = 60
+# How many pilots are scored, and on about how many particles. The time taken is their product.
+_CANDIDATES, _SCORING_PARTICLES = 10, 60
 
 
 class Mobility(NamedTuple):
@@ -150,9 +151,9 @@ def probe_offsets(sigma: float, half_width: float) -> Array:
 
 
 @kernel
-def jury(cloud: Array) -> NDArray[np.int64]:
+def scoring_particles(cloud: Array) -> NDArray[np.int64]:
     """The few particles, spread through the cloud, on which pilots are scored."""
-    return np.arange(0, cloud.shape[1], max(1, cloud.shape[1] // _JURY))
+    return np.arange(0, cloud.shape[1], max(1, cloud.shape[1] // _SCORING_PARTICLES))
 
 
 @kernel
@@ -161,23 +162,23 @@ def probe_scores(
 ) -> Array:
     """How much squared error each candidate pilot, a row of `responses`, may be expected to remove.
 
-    A particle of the `jury` counts by its weight, its squared error from the mean, and how well the
-    pilot would tell it from the cloud: the divergence of their predictions, saturating at 1.
+    A scoring particle counts by its weight, its squared error from the mean, and how well the pilot
+    would separate it from the cloud: the divergence of their predictions, saturating at 1.
     """
-    jurors, scores = jury(cloud), np.zeros(len(responses))
+    scoring, scores = scoring_particles(cloud), np.zeros(len(responses))
     for candidate, response in enumerate(responses):
         total, mean, variance = 0.0, 0j, 0.0
-        for j, n in enumerate(jurors):
+        for j, n in enumerate(scoring):
             total += cloud[WEIGHT, n]
             mean += cloud[WEIGHT, n] * response[j] * _gain(cloud, n)
             variance += cloud[WEIGHT, n] * response[j] ** 2 * cloud[GAIN_VARIANCE, n]
         mean, variance = mean * (1 / total), variance / total + noise_power
-        for j, n in enumerate(jurors):
+        for j, n in enumerate(scoring):
             apart = response[j] * _gain(cloud, n) - mean
             ratio = (response[j] ** 2 * cloud[GAIN_VARIANCE, n] + noise_power) / variance
             divergence = (apart.real**2 + apart.imag**2) / variance + ratio - 1 - math.log(ratio)
-            told_apart = divergence / (divergence + 2)
-            scores[candidate] += cloud[WEIGHT, n] * squared_errors[j] * told_apart
+            separation = divergence / (divergence + 2)
+            scores[candidate] += cloud[WEIGHT, n] * squared_errors[j] * separation
     return scores
 
 

@@ -11,6 +11,7 @@ import math
 from ...core.rotations import wrap
 from ...core.types import Array, kernel
 
+# Relative to the predicted amplitude. At zero the slopes vanish, and the filter could not recover.
 _LEAST_AMPLITUDE = 0.1
 
 
@@ -24,6 +25,22 @@ def predict(state: Array, covariance: Array, persistence: float, noise: Array) -
 
 
 @kernel
+def linearise(
+    state: Array, pattern: tuple[float, float, float]
+) -> tuple[float, float, float, float]:
+    """A pilot's expected power, and then (26), its slope along each entry of the state."""
+    amplitude = 1 + state[0]
+    power = amplitude**2
+    return power * pattern[0], 2 * amplitude * pattern[0], power * pattern[1], power * pattern[2]
+
+
+@kernel
+def power_variance(expected: float, noise_power: float) -> float:
+    """The variance of a pilot's power, as given under (21)."""
+    return (noise_power + 2 * expected) * noise_power
+
+
+@kernel
 def update(
     state: Array,
     covariance: Array,
@@ -32,21 +49,19 @@ def update(
     noise_power: float,
     gate: float,
 ) -> bool:
-    """Lines 11 to 13, mended. False if the pilot is over `gate` deviations off, and so unused.
+    """Lines 11 to 13, corrected. A pilot over `gate` sigmas off is not used, and gives False.
 
     `pattern` is the power that the pose's gain would give this pilot at the tracked angles, and
     its slope along each angle.
     """
-    amplitude = 1 + state[0]
-    expected = amplitude**2 * pattern[0]
-    h0, h1, h2 = 2 * amplitude * pattern[0], amplitude**2 * pattern[1], amplitude**2 * pattern[2]
+    expected, h0, h1, h2 = linearise(state, pattern)
     cross = (
         covariance[0, 0] * h0 + covariance[0, 1] * h1 + covariance[0, 2] * h2,
         covariance[1, 0] * h0 + covariance[1, 1] * h1 + covariance[1, 2] * h2,
         covariance[2, 0] * h0 + covariance[2, 1] * h1 + covariance[2, 2] * h2,
     )
     variance = h0 * cross[0] + h1 * cross[1] + h2 * cross[2]
-    variance += (noise_power + 2 * expected) * noise_power  # under (21)
+    variance += power_variance(expected, noise_power)
     innovation = power - noise_power - expected
     if not innovation**2 < gate**2 * variance:
         return False
@@ -63,9 +78,9 @@ def update(
 def probe_side(covariance: Array, first_slope: float, second_slope: float) -> tuple[float, float]:
     """Which way off the peak the next pilot goes: -1, 0 or 1 along each angle.
 
-    Power has no slope at the peak. The pilot goes along the angle that is less sure in beamwidths
-    (the slopes are beamwidths a radian), to the side where the gain's error adds to that angle's
-    instead of hiding it. Each update flips that correlation, so the sides alternate.
+    Power has no slope at the peak. The pilot goes along the angle that has the larger sigma in
+    beamwidths (the slopes are beamwidths a radian), to the side where the gain's error adds to that
+    angle's instead of hiding it. Each update flips that correlation, so the sides alternate.
     """
     if covariance[1, 1] * first_slope**2 >= covariance[2, 2] * second_slope**2:
         return math.copysign(1.0, covariance[0, 1]), 0.0
@@ -73,7 +88,7 @@ def probe_side(covariance: Array, first_slope: float, second_slope: float) -> tu
 
 
 @kernel
-def has_strayed(
+def has_moved(
     channel: tuple[float, float, float],
     trained: tuple[float, float, float],
     gain_limit: float,
@@ -85,6 +100,6 @@ def has_strayed(
 
 
 @kernel
-def is_unsure(covariance: Array, first_limit: float, second_limit: float) -> bool:
-    """The better reason to train again: an angle's standard deviation has passed its limit."""
+def is_uncertain(covariance: Array, first_limit: float, second_limit: float) -> bool:
+    """The improved form's reason to train again: an angle's sigma has passed its limit."""
     return covariance[1, 1] > first_limit**2 or covariance[2, 2] > second_limit**2

@@ -20,7 +20,8 @@ class LineOfSight(NamedTuple):
 
     `covariance` is the 2×2 of azimuth and elevation, and `position` is the vehicle's in `map`.
     Where steering has learnt them, in the radio's unit, `noise_power` is a pilot's with no signal
-    and `least_power` is the least that the best beam gets while the path is clear.
+    and `least_power` is the least that the best beam gets while the path is clear. Steering
+    publishes a bearing only if it `takes_bearings`, so one that can wait should.
     """
 
     stamp_ns: int
@@ -32,6 +33,7 @@ class LineOfSight(NamedTuple):
     position: Array
     noise_power: float = 0.0
     least_power: float = 0.0
+    takes_bearings: bool = True
 
 
 class BearingMeasurement(NamedTuple):

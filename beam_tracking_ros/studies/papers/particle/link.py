@@ -119,9 +119,12 @@ def _sine(cloud: Array, n: int) -> float:
 @kernel
 def _best_beam(cloud: Array, sines: Array, elements: int, noise_power: float) -> float:
     mean, sigma = particles.moments(cloud, sines)
-    offsets, jurors = particles.probe_offsets(sigma, _HALF_WIDTH / elements), particles.jury(cloud)
-    squared_errors, responses = np.empty(len(jurors)), np.empty((len(offsets), len(jurors)))
-    for j, n in enumerate(jurors):
+    offsets, scoring = (
+        particles.probe_offsets(sigma, _HALF_WIDTH / elements),
+        particles.scoring_particles(cloud),
+    )
+    squared_errors, responses = np.empty(len(scoring)), np.empty((len(offsets), len(scoring)))
+    for j, n in enumerate(scoring):
         squared_errors[j] = (sines[n] - mean) ** 2
         for candidate, offset in enumerate(offsets):
             responses[candidate, j] = line_gain(sines[n] - mean - offset, elements)

@@ -179,8 +179,8 @@ def _pilot(
 @kernel
 def _needs_training(scheme: Scheme, covariance: Array, channel: Channel, trained: Channel) -> bool:
     if math.isnan(scheme.sigma_limits[0]):
-        return spebt_filter.has_strayed(channel, trained, _GAIN_LIMIT, _ANGLE_LIMIT_RAD)
-    return spebt_filter.is_unsure(covariance, scheme.sigma_limits[0], scheme.sigma_limits[1])
+        return spebt_filter.has_moved(channel, trained, _GAIN_LIMIT, _ANGLE_LIMIT_RAD)
+    return spebt_filter.is_uncertain(covariance, scheme.sigma_limits[0], scheme.sigma_limits[1])
 
 
 @kernel
