@@ -13,8 +13,8 @@ from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.radio import Pilot
 from beam_tracking_ros.core.rotations import direction
 
-BETTER = ["spebt", "particle", "monopulse"]
-ALL = BETTER + [f"{name}_published" for name in BETTER]
+IMPROVED = ["spebt", "particle", "monopulse"]
+ALL = IMPROVED + [f"{name}_published" for name in IMPROVED]
 ENDS = {"vehicle": {}, "station": {"at_station": "mast"}}
 ARRAY = AntennaArray(ArrayParams())
 BOOK = SteeredCodebook(ARRAY, CodebookParams())
@@ -66,13 +66,13 @@ def test_each_tracker_finds_the_path_again_after_the_pose_jumps(name):
     assert outcome.loss_db[-40:].mean() < 2.5
 
 
-@pytest.mark.parametrize("name", BETTER)
+@pytest.mark.parametrize("name", IMPROVED)
 @pytest.mark.parametrize(
     ("steering", "radio", "link"),
     [({"max_probes": 1}, {}, {}), ({}, {"array.rows": 1}, {}), ({}, {}, {"snr_db": 0.0})],
     ids=["one probe a slot", "a linear array", "a weak link"],
 )
-def test_the_better_forms_hold_the_link_with(name, steering, radio, link):
+def test_the_improved_forms_hold_the_link_with(name, steering, radio, link):
     assert drive_past({"tracker": name} | steering, radio, link).loss_db[20:].mean() < 0.8
 
 
@@ -92,7 +92,7 @@ def test_monopulse_needs_no_pilots_and_gives_bearings():
     assert len(outcome.bearings) > 100
 
 
-@pytest.mark.parametrize("name", BETTER)
+@pytest.mark.parametrize("name", IMPROVED)
 @pytest.mark.parametrize("power", [1e-20, 1.0, 1e100])
 def test_the_radios_unit_does_not_matter(name, power):
     aim = settled(name, power).aim(sight_at(10 * SLOT_NS))
@@ -137,11 +137,87 @@ def test_monopulse_refuses_an_array_that_is_no_grid():
         make("monopulse", AntennaArray(ArrayParams(positions=(0, 0, 0, 0, 0.5, 0))))
 
 
-@pytest.mark.parametrize("name", BETTER)
-def test_a_published_form_is_not_its_better_one(name):
-    published, better = (settled(form) for form in (f"{name}_published", name))
-    if name == "monopulse":  # Only the better form gives raw bearings.
-        bearings = [slot(tracker, 10 * SLOT_NS)[1].azimuth for tracker in (published, better)]
-        assert np.isfinite(bearings).tolist() == [False, True]
-    else:
-        assert [len(t.probes(sight_at(10 * SLOT_NS), 24)) for t in (published, better)] == [1, 2]
+@pytest.mark.parametrize("name", ["spebt", "particle"])
+def test_a_published_power_tracker_probes_only_its_own_beam(name):
+    own, sight = BOOK.best(direction(0.33, 0.1)), sight_at(10 * SLOT_NS)
+    assert list(settled(f"{name}_published").probes(sight, 24)) == [own]
+    assert len(set(settled(name).probes(sight, 24))) == 2
+
+
+def test_only_the_improved_monopulse_tracker_gives_bearings():
+    published, improved = (
+        slot(settled(name), 10 * SLOT_NS)[1] for name in ("monopulse_published", "monopulse")
+    )
+    assert math.isnan(published.azimuth)
+    assert improved[:2] == pytest.approx((0.33, 0.1), abs=1e-6)
+
+
+def noisy_slots(tracker, snr, count, budget=24, first=0, azimuth=0.33, **changes):
+    """Answer slots at this peak SNR, and return what each slot's pilots showed."""
+    rng, towards = np.random.default_rng(first), direction(azimuth, 0.1)
+    peak, measurements = BOOK.gains([BOOK.best(towards)], towards).item(), []
+    for k in range(first, first + count):
+        sight = sight_at(k * SLOT_NS)._replace(**changes)
+        beams = list(tracker.probes(sight, budget))
+        samples = np.sqrt(snr / peak * BOOK.gains(beams, towards)[:, 0])
+        samples = samples + rng.normal(0, math.sqrt(0.5), (len(beams), 2)) @ (1, 1j)
+        pilots = list(map(Pilot, beams, (abs(samples) ** 2).tolist()))
+        measurements.append(tracker.take_pilots(sight, pilots))
+    return measurements
+
+
+@pytest.mark.parametrize("snr", [4.0, 100.0])
+def test_spebts_bearings_are_as_good_as_their_sigmas_say_though_the_noise_is_unknown(snr):
+    rows = np.array(noisy_slots(make("spebt"), snr, 1000))
+    rows = rows[np.isfinite(rows[:, 0])]
+    assert len(rows) > 30
+    assert rows[:, :2].mean(axis=0) == pytest.approx((0.33, 0.1), abs=0.006)
+    assert 0.5 < np.sqrt(np.mean(((rows[:, :2] - (0.33, 0.1)) / rows[:, 2:3]) ** 2)) < 1.3
+
+
+def test_spebt_keeps_a_bearing_until_steering_can_publish_it():
+    tracker = settled("spebt")
+    held = noisy_slots(tracker, 1e3, 20, first=10, takes_bearings=False)
+    assert np.isnan([measurement.azimuth for measurement in held[5:]]).all()
+    assert noisy_slots(tracker, 1e3, 1, first=30)[0].azimuth == pytest.approx(0.33, abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["spebt", "particle"])
+def test_a_training_on_weak_pilots_does_not_replace_a_good_pose(name):
+    exact = 1e-3**2 * np.eye(2)
+    for first in range(20):
+        tracker = make(name)
+        noisy_slots(tracker, 10.0, 1, first=first, azimuth=0.3, covariance=exact, noise_power=1.0)
+        aim = tracker.aim(sight_at(first * SLOT_NS)._replace(covariance=exact))
+        assert aim[:2] == pytest.approx((0.3, 0.1), abs=1e-3)
+
+
+def test_spebt_does_not_correct_again_what_the_pose_has_taken_from_its_bearing():
+    tracker, k = settled("spebt"), 10
+    while math.isnan((bearing := slot(tracker, k * SLOT_NS)[0]).azimuth):
+        k += 1
+    gain = 0.03**2 / (0.03**2 + bearing.sigma**2)
+    corrected = sight_at((k + 1) * SLOT_NS)._replace(
+        azimuth=0.3 + gain * (bearing.azimuth - 0.3), covariance=(1 - gain) * 0.03**2 * np.eye(2)
+    )
+    assert tracker.aim(corrected).azimuth == pytest.approx(0.33, abs=0.002)
+
+
+@pytest.mark.parametrize("name", ["spebt", "particle"])
+def test_what_is_left_of_a_blocked_path_does_not_move_the_beam(name):
+    tracker, towards = settled(name), direction(0.37, 0.1)
+    before = tracker.aim(sight_at(10 * SLOT_NS))
+    for k in range(10, 20):
+        sight = sight_at(k * SLOT_NS)._replace(least_power=0.3 * BOOK.peak_gains.max())
+        beams = list(tracker.probes(sight, 24))
+        powers = 0.05 * BOOK.gains(beams, towards)[:, 0]
+        tracker.take_pilots(sight, list(map(Pilot, beams, powers.tolist())))
+    assert tracker.aim(sight)[:2] == pytest.approx(before[:2], abs=0.003)
+
+
+def test_the_particle_trackers_aim_leads_a_steady_drift():
+    tracker = settled("particle")
+    for k in range(10, 60):
+        slot(tracker, k * SLOT_NS, 0.33 + 0.001 * (k - 10))
+    now, later = (tracker.aim(sight_at(k * SLOT_NS)).azimuth for k in (59, 63))
+    assert later - now == pytest.approx(0.004, abs=0.002)

@@ -21,7 +21,7 @@ from .tracker import Aim, BearingMeasurement, LineOfSight
 # After this long the pose's error has changed, and an old correction would do more harm than good.
 _CORRECTION_LASTS_S = 5.0
 # Five beams fit a level and two angles with two to spare. Beams beyond nine add little.
-_TRAINING_BEAMS, _LEAST_TRAINING_BEAMS = 9, 5
+_TRAINING_BEAMS, LEAST_TRAINING_BEAMS = 9, 5
 # In beamwidths. A pointing error this small costs 0.3 dB.
 _SMALL_ERROR_IN_WIDTHS = 0.15
 # In beamwidths. With a larger sigma the aim may be off the main lobe, and cannot start a filter.
@@ -32,7 +32,7 @@ _MISSES_TO_TRAIN = 2
 _GATE_SIGMAS = 4.0
 # Other paths and an inexact pattern disturb a pilot like noise of this share of the peak power.
 PATTERN_NOISE = 0.005
-# A pilot near the noise floor counts as faded only under this share of the trained peak power.
+# A pilot at the noise floor counts as faded only if that is under this share of the trained power.
 _FADED_SHARE = 0.1
 
 
@@ -99,7 +99,7 @@ class TrainedTracker(CorrectingTracker):
     def probes(self, sight: LineOfSight, budget: int) -> Sequence[int]:
         aim = self.aim(sight)
         if self._is_training(sight):
-            count = min(max(budget, _LEAST_TRAINING_BEAMS), _TRAINING_BEAMS)
+            count = min(max(budget, LEAST_TRAINING_BEAMS), _TRAINING_BEAMS)
             beams = telling_beams(self._codebook, aim, count)
             beams = [beam for beam in beams if beam not in self._training]
         else:
@@ -183,7 +183,7 @@ class TrainedTracker(CorrectingTracker):
         On a weak link, noise alone makes some pilots low. To drop those would bias the rest.
         """
         trained = peak_gain * self._power_at_1_m / sight.range_m**2
-        if power <= min(HEARD_ABOVE_NOISE * sight.noise_power, _FADED_SHARE * trained):
+        if power <= HEARD_ABOVE_NOISE * sight.noise_power < _FADED_SHARE * trained:
             return True
         noise_amplitude = math.sqrt(self._noise_share * trained)
         return math.sqrt(power) + noise_amplitude < math.sqrt(sight.least_power)
@@ -191,7 +191,7 @@ class TrainedTracker(CorrectingTracker):
     def _train(self, sight: LineOfSight, aim: Aim, powers: dict[int, float]) -> BearingMeasurement:
         """With a small budget a training takes several slots, and holds for their mean time."""
         self._training.update((beam, (power, sight)) for beam, power in powers.items())
-        if len(self._training) < min(_LEAST_TRAINING_BEAMS, len(self._codebook)):
+        if len(self._training) < min(LEAST_TRAINING_BEAMS, len(self._codebook)):
             return BearingMeasurement()
         powers = {beam: power for beam, (power, _) in self._training.items()}
         angles = np.mean([old[1:3] for _, old in self._training.values()], axis=0)

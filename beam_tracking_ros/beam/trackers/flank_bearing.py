@@ -52,6 +52,7 @@ class FlankBearing:
         sigma = math.sqrt(covariance.diagonal()[1:].max())
         if not sigma < _DUE_SIGMA_IN_WIDTHS * width:
             return None
-        _, left, up, *_ = *(covariance @ self._weighted_sum[:size]).tolist(), math.nan
+        fitted = covariance @ self._weighted_sum[:size]
+        left, up = fitted.item(1), fitted.item(2) if size == 3 else math.nan
         self.clear()
         return Aim(left, up, math.hypot(sigma, _LEAST_SIGMA_IN_WIDTHS * width))

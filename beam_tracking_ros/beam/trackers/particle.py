@@ -1,7 +1,8 @@
 """The particle filter of Kang and Kim (2019) on one panel, from power alone.
 
 The paper's cloud is the mobile itself. Here the pose moves the beam, and the cloud is how far the
-other end is from where the pose puts it: metres to the left of the line of sight, and above it.
+other end is from where the pose puts it: metres to the left of the line of sight, and above it. For
+an array that cannot measure elevation, the second axis is along the line of sight, as in the paper.
 """
 
 import math
@@ -13,9 +14,10 @@ from ...core.health import Health
 from ...core.params import Params, param
 from ...core.types import Array, kernel
 from ..antenna.codebook import Codebook
+from ..paths.noise import HEARD_ABOVE_NOISE
 from . import particle_filter as particles
-from .correcting import NormalisedPilots, TrainedTracker
-from .particle_filter import POSITION, Mobility
+from .correcting import LEAST_TRAINING_BEAMS, NormalisedPilots, TrainedTracker
+from .particle_filter import ACCELERATION, GAIN_REAL, POSITION, VELOCITY, WEIGHT, Mobility
 from .tracker import Aim, LineOfSight
 
 _PAPER = Mobility()
@@ -25,6 +27,8 @@ _PILOTS = 2
 _WORST_MISFIT = 12.0
 # In beamwidths. A wider cloud reaches past the main lobe.
 _RETRAIN_SIGMA_IN_WIDTHS = 0.3
+# The cloud's velocity is not trusted for longer than this with no pilots.
+_LONGEST_PREDICTION_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -51,23 +55,38 @@ class ParticleTracker(TrainedTracker):
         self._rng = np.random.default_rng(0)
         self._cloud = np.empty((0, 0))
         self._noise_power = 1.0
-        self._sees_elevation = True
+        self._velocity = np.zeros(2)
+        self._sees_elevation = self._trains_in_one_slot = True
+
+    def aim(self, sight: LineOfSight) -> Aim:
+        aim = super().aim(sight)
+        if self._published or self._is_training(sight):
+            return aim
+        left, up = (self._velocity * self._ahead_s(sight) / sight.range_m).tolist()
+        return Aim(aim.azimuth + left, aim.elevation + up, aim.sigma)
 
     def _restart(self, sight: LineOfSight, pilots: NormalisedPilots) -> None:
         left, up, sigma, _ = self._correction
-        self._sees_elevation = math.isfinite(self._widths(self.aim(sight))[1])
+        self._sees_elevation = math.isfinite(self._widths(Aim(*sight[1:3], sigma))[1])
         self._cloud = particles.new_cloud(self._params.count, 1 + 0j)
-        for axis, angle in enumerate((left, up)):
-            draws = self._rng.normal(angle, sigma, self._params.count)
-            self._cloud[POSITION + axis] = sight.range_m * draws
+        self._velocity, self._noise_power = np.zeros(2), pilots.noise_power
+        lefts, ups = self._rng.normal((left, up), sigma, (self._params.count, 2)).T
+        if self._sees_elevation:
+            self._cloud[POSITION:VELOCITY] = sight.range_m * np.array((lefts, ups))
+        else:
+            self._cloud[POSITION:VELOCITY] = sight.range_m * np.array(
+                (np.sin(lefts), np.cos(lefts) - 1)
+            )
 
     def _tracking_beams(self, sight: LineOfSight, aim: Aim, budget: int) -> list[int]:
         if self._published:
             return [self._beam_at(aim.azimuth, aim.elevation)]
+        self._trains_in_one_slot = budget >= LEAST_TRAINING_BEAMS
+        scoring = particles.scoring_particles(self._cloud)
+        left, up = self._offsets(sight, self._ahead_s(sight))[:, scoring]
+        squared_errors = (sight.azimuth + left - aim.azimuth) ** 2
+        squared_errors += (sight.elevation + up - aim.elevation) ** 2
         beams = self._candidates(aim)
-        left, up = self._offsets(sight)[:, particles.scoring_particles(self._cloud)]
-        squared_errors = (left - self._correction.azimuth) ** 2
-        squared_errors += (up - self._correction.elevation) ** 2
         responses = self._responses(sight, beams, left, up)
         scores = particles.probe_scores(self._cloud, squared_errors, responses, self._noise_power)
         return [beams[place] for place in np.argsort(-scores)[:_PILOTS]]
@@ -75,19 +94,29 @@ class ParticleTracker(TrainedTracker):
     def _update(self, sight: LineOfSight, pilots: NormalisedPilots) -> bool:
         cloud, model = self._cloud, self._mobility(self._age_s(sight))
         particles.move(cloud, model, self._rng)
-        particles.fade(cloud, model.gain_memory, not self._published, self._rng)
+        # The paper's gain fades about a mean power of 1. A training may have met it in a fade.
+        gain = particles.moments(cloud, cloud[GAIN_REAL])[0]
+        mean_power = max(1.0, gain**2, HEARD_ABOVE_NOISE * pilots.noise_power / pilots.peak_gain)
+        particles.fade(cloud, model.gain_memory, not self._published, self._rng, mean_power)
         offsets, self._noise_power = self._offsets(sight), pilots.noise_power
         responses = self._responses(sight, list(pilots.powers), *offsets)
         misfit = 0.0
         for response, power in zip(responses, pilots.powers.values(), strict=True):
             amplitude = complex(math.sqrt(max(power, 0.0)))
-            misfit = max(misfit, particles.weigh(cloud, response, amplitude, pilots.noise_power))
+            error = particles.weigh(cloud, response, amplitude, pilots.noise_power, False)
+            misfit = max(misfit, error)
         (left, across), (up, higher) = (particles.moments(cloud, row) for row in offsets)
+        self._velocity = cloud[VELOCITY:ACCELERATION] @ cloud[WEIGHT] * (1, self._sees_elevation)
         particles.resample(cloud, self._rng)
         self._correct(sight, left, up, max(across, higher))
-        width = self._widths(self.aim(sight))[0]
-        self._wants_training = max(across, higher) > _RETRAIN_SIGMA_IN_WIDTHS * width
+        # A training that takes several slots would leave the cloud with no updates, and the
+        # improved form's own pilots already search a wide cloud.
+        is_wide = max(across, higher) > _RETRAIN_SIGMA_IN_WIDTHS * self._widths(self.aim(sight))[0]
+        self._wants_training = is_wide and self._trains_in_one_slot
         return misfit < _WORST_MISFIT
+
+    def _ahead_s(self, sight: LineOfSight) -> float:
+        return min(self._age_s(sight), _LONGEST_PREDICTION_S)
 
     def _mobility(self, step_s: float) -> Mobility:
         """The paper's memories are for its own step."""
@@ -100,11 +129,12 @@ class ParticleTracker(TrainedTracker):
             gain_memory=_PAPER.gain_memory**steps,
         )
 
-    def _offsets(self, sight: LineOfSight) -> Array:
+    def _offsets(self, sight: LineOfSight, ahead_s: float = 0.0) -> Array:
         """Each particle's azimuth and elevation from the line of sight, as two rows."""
-        offsets = self._cloud[POSITION : POSITION + 2] / sight.range_m
-        offsets[1] *= self._sees_elevation
-        return offsets
+        left, second = self._cloud[POSITION:VELOCITY] + ahead_s * self._cloud[VELOCITY:ACCELERATION]
+        if self._sees_elevation:
+            return np.array((left, second)) / sight.range_m
+        return np.array((np.arctan2(left, sight.range_m + second), np.zeros_like(left)))
 
     def _candidates(self, aim: Aim) -> list[int]:
         width, height = self._widths(aim)

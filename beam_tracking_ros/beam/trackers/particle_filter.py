@@ -63,9 +63,14 @@ def move(cloud: Array, model: Mobility, rng: np.random.Generator) -> None:
 
 
 @kernel
-def fade(cloud: Array, memory: float, marginalised: bool, rng: np.random.Generator) -> None:
-    """(12): a draw for each particle, or the prediction of its gain's own Kalman filter."""
-    variance = 1 - memory**2
+def fade(
+    cloud: Array, memory: float, marginalised: bool, rng: np.random.Generator, scale: float = 1.0
+) -> None:
+    """(12): a draw for each particle, or the prediction of its gain's own Kalman filter.
+
+    `scale` multiplies the variance that the step adds.
+    """
+    variance = scale * (1 - memory**2)
     sigma = math.sqrt(variance)
     for n in range(cloud.shape[1]):
         cloud[GAIN_REAL, n] *= memory
@@ -78,11 +83,14 @@ def fade(cloud: Array, memory: float, marginalised: bool, rng: np.random.Generat
 
 
 @kernel
-def weigh(cloud: Array, responses: Array, sample: complex, noise_power: float) -> float:
+def weigh(
+    cloud: Array, responses: Array, sample: complex, noise_power: float, has_phase: bool = True
+) -> float:
     """(19) and (20), given each particle's amplitude response to the pilot's beam.
 
     A sampled gain has no variance, so the same lines serve both forms. Returns the least squared
-    error of any particle, in variances: large when none of them explains the sample.
+    error of any particle, in variances: large when none of them explains the sample. A sample
+    with no phase is one real number, and has the density of one.
     """
     count = cloud.shape[1]
     misfits, least = np.empty(count), math.inf
@@ -97,7 +105,7 @@ def weigh(cloud: Array, responses: Array, sample: complex, noise_power: float) -
         cloud[GAIN_REAL, n] += kalman_gain * real
         cloud[GAIN_IMAG, n] += kalman_gain * imag
         cloud[GAIN_VARIANCE, n] *= noise_power * inverse
-        cloud[WEIGHT, n] *= noise_power * inverse
+        cloud[WEIGHT, n] *= noise_power * inverse if has_phase else math.sqrt(noise_power * inverse)
     total = 0.0
     for n in range(count):
         # The floor keeps the total above zero when the best fit is a particle of no weight.

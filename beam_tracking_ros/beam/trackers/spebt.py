@@ -166,7 +166,10 @@ class SpebtTracker(TrainedTracker):
         noise = self._noise_share * pilots.peak_gain
         expected, *slopes = spebt_filter.linearise(state, pattern)
         innovation = power - noise - expected
-        value, variance = innovation + state @ slopes, spebt_filter.power_variance(expected, noise)
+        value, variance = (
+            innovation + float(state @ slopes),
+            spebt_filter.power_variance(expected, noise),
+        )
         gate = math.inf if self._published else _GATE_SIGMAS
         is_used = spebt_filter.update(state, self._covariance, power, pattern, noise, gate)
         if is_used and not self._published:
