@@ -62,10 +62,18 @@ def launched(words, port):
             launch.send_signal(signal.SIGINT)
 
 
+def test_the_tutorial_installs_as_the_page_on_installing_does():
+    steps = re.findall(r"```\n(source .*?)```", PAGE, re.S)[0].splitlines()
+    installing = (ROOT / "docs/ros-install.md").read_text("utf-8")
+    assert [step for step in steps if step not in installing] == []
+
+
 @needs_rotctld
 def test_the_tutorial_leads_from_a_bag_to_a_moving_antenna(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("site.yaml").write_text("".join(re.findall(r"```yaml\n(.*?)```", PAGE, re.S)))
+    for name, text in re.findall(r"```yaml\n# (\S+)\n(.*?)```", PAGE, re.S):
+        with Path(name).open("a") as file:
+            file.write(text)
     house = closed(square(0, 40, 12)), {"building": "yes", "building:levels": 3}
     Path("map.osm").write_text(osm({1: house}, place=(51.76, -1.26, 0)))
     for program, *arguments in COMMANDS:
