@@ -80,7 +80,7 @@ class TestARunningNode:
         attitude.until(lambda: "imu/data_raw is stale" in attitude.statuses["attitude"].summary)
 
 
-def test_a_node_outlives_a_bad_site_and_takes_the_mended_one_on_reset(tmp_path):
+def test_a_node_outlives_a_bad_site_and_takes_the_corrected_one_on_reset(tmp_path):
     site = tmp_path / "site.yaml"
     site.write_text("stations: [{name: north}]")
     with running({"beam_steering": parameters(site=site)}), probing() as probe:

@@ -241,7 +241,7 @@ def test_results_do_not_depend_on_how_fast_the_clock_runs():
         *(("paths", field) for field in ("range", "azimuth", "range_sigma", "angle_sigma")),
     ],
 )
-def test_a_broken_value_leaves_the_estimate_sound(name, field, value):
+def test_a_broken_value_leaves_the_estimate_finite(name, field, value):
     def broken(record):
         if name == "paths":
             return record._replace(rows=(record.rows[0]._replace(**{field: value}),))

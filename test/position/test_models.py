@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.pose import Pose
-from beam_tracking_ros.core.records import ImuSample
+from beam_tracking_ros.core.records import ImuSample, Odometry
 from beam_tracking_ros.core.rotations import angles_of
 from beam_tracking_ros.position import bank, prediction, priors
 from beam_tracking_ros.position import state as s
@@ -17,7 +17,13 @@ from beam_tracking_ros.position.sources.compass import Heading
 from beam_tracking_ros.position.sources.constraints import Held, Rolling
 from beam_tracking_ros.position.sources.gnss import Fix
 from beam_tracking_ros.position.sources.imu import ImuLog
-from beam_tracking_ros.position.sources.odometer import STEP_LENGTH, Increment
+from beam_tracking_ros.position.sources.odometer import (
+    DENSITY,
+    DURATION_S,
+    STEP_LENGTH,
+    Increment,
+    Odometer,
+)
 from beam_tracking_ros.position.sources.odometry import OdometryStep, corrected_rates
 from beam_tracking_ros.position.sources.path_models import BOUNCE, DIRECT, EXPLANATION
 from beam_tracking_ros.position.sources.paths import Paths, antenna_orientation
@@ -172,6 +178,15 @@ def test_a_perfect_imu_on_a_lever_carries_a_drone_for_ten_seconds():
         state = predicted(state, log, NO_STEPS, (tick + 1) / 10, tick / 10)
     assert state.pose.position == pytest.approx(end.pose.position, abs=0.02)
     assert state.pose.rotation == pytest.approx(end.pose.rotation, abs=1e-4)
+
+
+def test_a_twists_stated_variances_are_the_noise_of_its_step():
+    odometer, stated = Odometer(s.WHEELS, "wheels", Health()), np.diag([1.0, 2, 3, 4, 5, 6]) / 100
+    for stamp_ns, x in ((10**9, 1.0), (15 * 10**8, 2.0)):
+        record = Odometry(stamp_ns, Pose.planar(x), *np.zeros((2, 3)), None, stated)
+        step = odometer.step(record, PARAMS.wheels)
+    forward, left, _, turn = step.values[DENSITY:DURATION_S] / 0.5
+    assert (forward, left, turn) == pytest.approx((0.01, 0.02, 0.06))
 
 
 def test_a_blend_spans_its_hypotheses():

@@ -35,7 +35,7 @@ MOBILE = ("mobile_azimuth", "mobile_elevation")
 ROOF = Pose.planar(2.0, -0.8, z=1.5)
 
 
-def test_odometry_alone_is_followed_from_the_start_with_growing_doubt():
+def test_odometry_alone_is_followed_from_the_start_with_a_growing_covariance():
     result = run(radar())
     assert len(result.estimates) == len(radar())
     expected = START @ radar()[-1].record.pose
