@@ -1,6 +1,6 @@
 """Time the live nodes from IMU message to beam command, beside bare rclpy relays.
 
-    python benchmarks/live.py [--seconds 30] [--only composed]
+    python benchmarks/live.py [--seconds 30] [--only composed] [--plot delays.png]
 
 Four processes are set beside a relay of three hops, and the composed process beside one hop.
 
@@ -23,6 +23,7 @@ import click
 import numpy as np
 import psutil
 import rclpy
+from matplotlib.figure import Figure
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
@@ -41,6 +42,8 @@ from beam_tracking_ros.stages.catalogue import NAMES
 HOPS = ("imu/data_raw", "hop1", "hop2", "hop3")
 SPAWN = multiprocessing.get_context("spawn")
 SETTLE_S = 3.0
+
+Delays = dict[str, np.ndarray]  # In milliseconds, by the name of what was measured.
 
 
 def relay(source: str, target: str) -> None:
@@ -83,8 +86,10 @@ def wait_for(condition: Callable[[], Any]) -> float:
     return time.monotonic() - started_s
 
 
-def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: DriveParams) -> None:
-    """Send the drive, and print the delay to each answer and what the processes used."""
+def measure(
+    name: str, node: Node, output: Topic, pids: Iterable[int], drive: DriveParams
+) -> Delays:
+    """Send the drive, print what the processes used, and return the delay to each answer."""
     sent_s: dict[int, float] = {}
     delays_ms: dict[float, float] = {}
 
@@ -131,9 +136,10 @@ def measure(name: str, node: Node, output: Topic, pids: Iterable[int], drive: Dr
     print(
         f"  the machine was {machine.idle:.0f} % idle, and its host withheld {machine.steal:.0f} %"
     )
+    return {name: delay_ms}
 
 
-def measure_relay(node: Node, drive: DriveParams, count: int) -> None:
+def measure_relay(node: Node, drive: DriveParams, count: int) -> Delays:
     hops = HOPS[: count + 1]
     with ExitStack() as stack:
         pids = []
@@ -143,10 +149,12 @@ def measure_relay(node: Node, drive: DriveParams, count: int) -> None:
             stack.callback(process.kill)
             pids.append(process.pid or 0)
         wait_for(lambda: all(node.count_subscribers(hop) for hop in hops[:-1]))
-        measure(f"bare relay of {count}", node, topics.IMU._replace(name=hops[-1]), pids, drive)
+        return measure(
+            f"bare relay of {count}", node, topics.IMU._replace(name=hops[-1]), pids, drive
+        )
 
 
-def measure_nodes(node: Node, drive: DriveParams, title: str, names: Iterable[str]) -> None:
+def measure_nodes(node: Node, drive: DriveParams, title: str, names: Iterable[str]) -> Delays:
     with ExitStack() as stack:
         site = Path(stack.enter_context(TemporaryDirectory()), "site.yaml")
         write_site(simulate_drive(drive)[1], site)
@@ -159,14 +167,30 @@ def measure_nodes(node: Node, drive: DriveParams, title: str, names: Iterable[st
             ready_s = wait_for(lambda s=service: s in node.get_service_names_and_types())
             print(f"{name} is ready in {ready_s:.1f} s")
         del pids["link_simulator"]
-        measure(title, node, topics.COMMAND, pids.values(), drive)
+        delays = measure(title, node, topics.COMMAND, pids.values(), drive)
     wait_for(lambda: not node.count_publishers(topics.COMMAND.name))
+    return delays
+
+
+def plot(delays: Delays, path: Path) -> None:
+    figure = Figure(figsize=(6.4, 3.2), layout="constrained")
+    axes, shares = figure.subplots(), np.linspace(0, 100, 401)
+    for name, delay_ms in delays.items():
+        style = "--" if "relay" in name else "-"
+        axes.semilogx(np.percentile(delay_ms, shares), shares, style, label=name)
+    axes.set(xlabel="delay from the IMU message, ms", ylabel="messages answered, %", xlim=(0.3, 30))
+    axes.set_xticks(ticks := (0.3, 1, 3, 10, 30), map(str, ticks))
+    axes.grid(which="both", color="0.9")
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=110)
 
 
 @click.command()
 @click.option("--seconds", default=30.0, help="How long the nodes are driven.")
 @click.option("--only", type=click.Choice(["separate", "composed"]), help="Leave the other out.")
-def main(seconds: float, only: str | None) -> None:
+@click.option("--plot", "plot_path", type=Path, help="Draw the delays' distributions in this file.")
+def main(seconds: float, only: str | None, plot_path: Path | None) -> None:
+    delays: Delays = {}
     keep_dds_local()
     drive = DriveParams(duration_s=seconds, imu_rate_hz=200.0)
     with ros_executor([]) as executor:
@@ -180,13 +204,15 @@ def main(seconds: float, only: str | None) -> None:
         (spinner := Thread(target=spin, daemon=True)).start()
         short = drive.updated({"duration_s": min(seconds, 30.0)})
         if only != "composed":
-            measure_nodes(node, drive, "four processes", NAMES)
-            measure_relay(node, short, 3)
+            delays |= measure_nodes(node, drive, "four processes", NAMES)
+            delays |= measure_relay(node, short, 3)
         if only != "separate":
-            measure_nodes(node, drive, "composed", ("composed", "link_simulator"))
-            measure_relay(node, short, 1)
+            delays |= measure_nodes(node, drive, "composed", ("composed", "link_simulator"))
+            delays |= measure_relay(node, short, 1)
         finished.append(True)
         spinner.join()
+    if plot_path:
+        plot(delays, plot_path)
 
 
 if __name__ == "__main__":
