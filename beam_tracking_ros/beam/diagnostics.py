@@ -18,7 +18,7 @@ _FARTHEST_M = 20_000.0
 _NOTABLE_MOUNT_RAD = math.radians(0.5)
 
 
-class Diagnostics:
+class SteeringDiagnostics:
     def __init__(
         self, site: Site, belief: PathBelief, reports: Reports, panels: Panels, health: Health
     ) -> None:

@@ -24,7 +24,7 @@ from .antenna.codebook import Codebook, SteeredCodebook
 from .antenna.panels import Panels
 from .calibration import Calibration
 from .commands import Commander, Steering, Target
-from .diagnostics import Diagnostics
+from .diagnostics import SteeringDiagnostics
 from .params import SteeringParams
 from .paths.bearings import Bearings
 from .paths.belief import PathBelief
@@ -198,7 +198,9 @@ class BeamSteering:
         self._planner = ProbePlanner(belief, self._bearings, *hardware)
         self._reports = Reports(self.codebook, len(self.panels), self._stations, self.health)
         self._attachment = Attachment(self._make_tracker, belief, *hardware)
-        self._diagnostics = Diagnostics(site, belief, self._reports, self.panels, self.health)
+        self._diagnostics = SteeringDiagnostics(
+            site, belief, self._reports, self.panels, self.health
+        )
         self.serving = None
         self._decided_ns = 0
 

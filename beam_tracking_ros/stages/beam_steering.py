@@ -7,8 +7,8 @@ from typing import Any
 
 from ..beam.antenna.array import AntennaArray
 from ..beam.params import SteeringParams
-from ..beam.rehearsal import rehearse
 from ..beam.steering import BeamSteering, Steering
+from ..beam.warm_up import warm_up
 from ..core import topics
 from ..core.params import param
 from ..core.topics import Topic
@@ -53,7 +53,7 @@ class BeamSteeringStage(Stage[BeamSteeringParams]):
         self.steering.reset()
 
     def warm_up(self) -> None:
-        rehearse(self.params, self.site, self.steering.codebook, self._calibration)
+        warm_up(self.params, self.site, self.steering.codebook, self._calibration)
 
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:
         if topic == topics.PILOTS:

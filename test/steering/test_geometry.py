@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from support.closed_loop import SITE, moving
 
 from beam_tracking_ros.beam.antenna.array import AntennaArray, ArrayParams
-from beam_tracking_ros.beam.antenna.bearing import Aim, fit_bearing, telling_beams
+from beam_tracking_ros.beam.antenna.bearing import Aim, fit_bearing, informative_beams
 from beam_tracking_ros.beam.antenna.codebook import CodebookParams, SteeredCodebook
 from beam_tracking_ros.beam.antenna.panels import PanelParams, Panels
 from beam_tracking_ros.beam.params import SteeringParams
@@ -41,13 +41,13 @@ def powers_from(azimuth, elevation, beams, scale=1.0):
 @given(st.floats(-0.8, 0.8), st.floats(-0.5, 0.5), small, small, st.floats(-20, 20))
 def test_five_powers_in_any_unit_give_the_direction(azimuth, elevation, left, up, exponent):
     aim = Aim(azimuth + left, elevation + up, 0.02)
-    powers = powers_from(azimuth, elevation, telling_beams(BOOK, aim, 5), 10.0**exponent)
+    powers = powers_from(azimuth, elevation, informative_beams(BOOK, aim, 5), 10.0**exponent)
     assert fit_bearing(BOOK, powers, aim, 0.0)[:2] == pytest.approx((azimuth, elevation), abs=0.002)
 
 
 def test_powers_taken_while_the_path_moved_give_its_direction_now():
     aim, powers, shifts = Aim(0.31, 0.1, 0.02), {}, {}
-    for age, beam in enumerate(telling_beams(BOOK, aim, 5)):
+    for age, beam in enumerate(informative_beams(BOOK, aim, 5)):
         shifts[beam] = -0.01 * age, 0.0
         powers |= powers_from(0.3 - 0.01 * age, 0.1, [beam])
     assert fit_bearing(BOOK, powers, aim, 0.0, shifts)[:2] == pytest.approx((0.3, 0.1), abs=0.001)
@@ -55,7 +55,7 @@ def test_powers_taken_while_the_path_moved_give_its_direction_now():
 
 def test_a_bearings_sigma_covers_its_error_and_noise_alone_gives_none():
     rng, aim = np.random.default_rng(0), Aim(0.3, 0.1, 0.02)
-    beams = telling_beams(BOOK, aim, 5)
+    beams = informative_beams(BOOK, aim, 5)
     fields = np.sqrt(list(powers_from(0.31, 0.1, beams).values()))
 
     def fits(strength):
@@ -103,7 +103,7 @@ def test_a_directions_covariance_matches_finite_differences(at_station, bounces)
         return offset_of(mount.inv().apply(unit), view.angles[-1], view.axes)
 
     slopes = np.array([offset(step) for step in 1e-6 * np.eye(len(errors.mean))]) / 1e-6
-    assert view.spreads[-1] == pytest.approx(
+    assert view.covariances[-1] == pytest.approx(
         slopes.T @ errors.covariance @ slopes, rel=1e-3, abs=1e-8
     )
 

@@ -49,17 +49,17 @@ def steers_in_elevation(codebook: Codebook, beam: int) -> bool:
     return bool(codebook.widths[beam, 1] < math.pi / 2)
 
 
-def telling_beams(codebook: Codebook, aim: Aim, count: int) -> list[int]:
+def informative_beams(codebook: Codebook, aim: Aim, count: int) -> list[int]:
     """The best beam for an aim, then those whose power says most of the direction near it.
 
     Power has no slope at a beam's peak, so the others are beams that hold the aim on a flank.
     """
     stencil = _stencil(aim.azimuth, aim.elevation)
-    return telling_beams_of(codebook.patterns, stencil, count, np.eye(2)).tolist()
+    return informative_beams_of(codebook.patterns, stencil, count, np.eye(2)).tolist()
 
 
 @kernel
-def telling_beams_of(patterns: Patterns, stencil: Array, count: int, spread: Array) -> Indices:
+def informative_beams_of(patterns: Patterns, stencil: Array, count: int, spread: Array) -> Indices:
     """The same, for a direction and two that are `STEP_RAD` from it, with its covariance."""
     best = best_of(patterns, stencil[:1])[0][0]
     width, aims = patterns.widths[best, 0], patterns.directions
@@ -126,7 +126,7 @@ def fit_bearing(
     return Bearing(azimuth + across, elevation + up if has_elevation else math.nan, sigma, variance)
 
 
-def likeliest_direction(codebook: Codebook, powers: Mapping[int, float], strongest: int) -> Array:
+def most_likely_direction(codebook: Codebook, powers: Mapping[int, float], strongest: int) -> Array:
     """Of the path that one beam heard. A narrow beam looks one way, but a broad sector may have
     several lobes, and then it takes the whole pattern of powers to tell them apart."""
     if len(codebook) > _FEW_BEAMS or len(powers) < _LEAST_FOR_A_MATCH:

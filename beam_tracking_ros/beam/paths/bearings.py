@@ -15,7 +15,7 @@ from ..params import SteeringParams
 from .belief import PathBelief
 from .forecast import Forecast, Path
 from .geometry import WALL_TURN_RAD
-from .measurement import GLINT_IN_WIDTHS, WIDEST_LOBE_RAD, Evidence
+from .measurement import GLINT_IN_WIDTHS, WIDEST_LOBE_RAD, PathMeasurement
 from .routes import Kind
 
 # Fading decorrelates in about this time, so more bearings of one path would not be independent.
@@ -64,7 +64,7 @@ class Bearings:
         return set(self._gathered.get((path, panel), ()))
 
     def take(
-        self, now: Forecast, observations: list[tuple[Path, Evidence]], gathers: bool
+        self, now: Forecast, observations: list[tuple[Path, PathMeasurement]], gathers: bool
     ) -> list[RadioPath]:
         """`gathers` says that one message cannot hold all the pilots of a bearing."""
         stamp_ns, rows = now.view.stamp_ns, []
@@ -92,7 +92,7 @@ class Bearings:
                 del gathered[path, panel]
                 self._taken_ns = {p: t for p, t in self._taken_ns.items() if p in now.paths}
                 self._taken_ns[path] = stamp_ns
-                aim = Aim(*angles, math.sqrt(now.view.spreads[row].trace() / 2))
+                aim = Aim(*angles, math.sqrt(now.view.covariances[row].trace() / 2))
                 rows += self.as_rows(path, panel, aim, self._fit(aim, readings))
         return rows
 

@@ -8,7 +8,7 @@ from ...core.health import Health
 from ...core.rotations import angles_of
 from ...core.types import NS_PER_S, Array, kernel
 from ...site.site import Site
-from ..antenna.bearing import Aim, Bearing, likeliest_direction, steers_in_elevation
+from ..antenna.bearing import Aim, Bearing, most_likely_direction, steers_in_elevation
 from ..antenna.codebook import Codebook
 from ..antenna.panels import Panels
 from ..antenna.patterns import Indices, best_of
@@ -16,13 +16,13 @@ from ..params import SteeringParams
 from . import levels
 from .budget import LinkBudget
 from .candidates import MOST_PATHS, Candidates, Visibility
-from .forecast import Forecast, Path, Report
+from .forecast import Forecast, Path, PilotReport
 from .geometry import Geometry
 from .integrity import Integrity
-from .measurement import WIDEST_LOBE_RAD, Evidence, Weighed, weigh
+from .measurement import WIDEST_LOBE_RAD, Association, PathMeasurement, associate
 from .noise import NoiseFloor
 from .poses import PoseHistory
-from .routes import Kind, Route, bounce_points
+from .routes import Kind, SpecularRoute, bounce_points
 from .shadows import Shadows
 
 _RESOLUTION_IN_WIDTHS = 0.45
@@ -72,7 +72,7 @@ class PathBelief:
             self._levels, self._kinds, elapsed_s, self._was_visible, visibility
         )
         clear, pointing, expected = _expected(
-            level, powers, panels, beams, gains, view.spreads, self._codebook.widths
+            level, powers, panels, beams, gains, view.covariances, self._codebook.widths
         )
         parts = (
             view,
@@ -96,7 +96,7 @@ class PathBelief:
         """The best panel for one path, and the path's direction on it."""
         view = self.geometry.look(stamp_ns, self.paths.index(path))
         panels, seen = self.budget.best_panels(view.units, 0, held_panel)
-        sigma = math.sqrt(max(view.spreads.item(0), view.spreads.item(3)))
+        sigma = math.sqrt(max(view.covariances.item(0), view.covariances.item(3)))
         return panels.item(0), Aim(*angles_of(seen[0].tolist()), sigma)
 
     def bounces(self, path: Path) -> Array:
@@ -105,7 +105,7 @@ class PathBelief:
             return np.empty((0, 3))
         return bounce_points(path.route, self.geometry.antenna_at(self._levels_ns))
 
-    def update(self, now: Forecast, report: Report) -> list[tuple[Path, Evidence]]:
+    def update(self, now: Forecast, report: PilotReport) -> list[tuple[Path, PathMeasurement]]:
         """Take a report of a forecast's time. Return the evidence of the paths that were clear."""
         stamp_ns = now.view.stamp_ns
         if excess := self.integrity.excess_power(now, report):
@@ -116,11 +116,11 @@ class PathBelief:
             now = self.predict(stamp_ns)
         self._levels, self._was_visible = now.levels.copy(), now.visibility
         self._levels_ns = max(stamp_ns, self._levels_ns)
-        weighed = self._weigh(now, report, self._levels)
-        heard_first = sorted(weighed.evidence, key=lambda evidence: not evidence.is_heard)
-        observations = [(now.paths[e.row], e) for e in heard_first if self._take(now, e)]
-        self.noise.add(weighed.noise_samples)
-        for key in weighed.unexplained:
+        association = self._associate(now, report, self._levels)
+        detected_first = sorted(association.evidence, key=lambda evidence: not evidence.is_detected)
+        observations = [(now.paths[e.row], e) for e in detected_first if self._take(now, e)]
+        self.noise.add(association.noise_samples)
+        for key in association.unexplained:
             self._discover(stamp_ns, report, key[0])
         if (row := self.integrity.misplaced_direct_path(now, self._levels)) >= 0:
             self._relocate(stamp_ns, row)
@@ -161,26 +161,28 @@ class PathBelief:
                     self._candidates.direct(station), self.geometry.antenna_at(stamp_ns)
                 )
 
-    def _weigh(self, now: Forecast, report: Report, histograms: Array) -> Weighed:
+    def _associate(self, now: Forecast, report: PilotReport, histograms: Array) -> Association:
         hardware = self._codebook.patterns, self._panels.antenna_from_panel
-        return weigh(report, now, histograms, *hardware, self.noise.power)
+        return associate(report, now, histograms, *hardware, self.noise.power)
 
-    def _take(self, now: Forecast, evidence: Evidence) -> bool:
+    def _take(self, now: Forecast, evidence: PathMeasurement) -> bool:
         """Update one path, and return whether it was heard and clear."""
         row, panel, is_clear = evidence.row, evidence.panel, evidence.is_clear
         path, stamp_ns = self.paths[row], now.view.stamp_ns
         self.geometry.update(now.view, row, panel, evidence.pull, evidence.shrink)
-        if path.kind is Kind.DIRECT and evidence.is_aimed and evidence.is_heard:
+        if path.kind is Kind.DIRECT and evidence.is_aimed and evidence.is_detected:
             self._shadows.take(path, stamp_ns, self._levels[row].dot(levels.AMPLITUDES))
-        if not (is_clear and evidence.is_heard):
-            is_missed = evidence.is_aimed and path.heard_ns < stamp_ns  # Another panel may have it.
+        if not (is_clear and evidence.is_detected):
+            is_missed = (
+                evidence.is_aimed and path.detected_ns < stamp_ns
+            )  # Another panel may have it.
             path.hits *= is_clear and not is_missed
-            if path.kind is Kind.DIRECT and evidence.is_heard and now.visibility[row] > 0.5:
+            if path.kind is Kind.DIRECT and evidence.is_detected and now.visibility[row] > 0.5:
                 self.budget.shift(row, self.integrity.fade_accepted_db(stamp_ns))
             return False
         if not evidence.is_aimed:
             return True
-        elapsed_s = min(max(stamp_ns - path.heard_ns, 0) / NS_PER_S, 1.0)
+        elapsed_s = min(max(stamp_ns - path.detected_ns, 0) / NS_PER_S, 1.0)
         if path.hits and elapsed_s:
             change = (evidence.level_db - path.level_db) ** 2 / 2 - evidence.level_variance
             fading = path.fading_db2 + _FADING_GAIN * (
@@ -188,22 +190,22 @@ class PathBelief:
             )
             path.fading_db2 = max(fading, _LEAST_FADING_DB2)
         path.hits += elapsed_s > 0
-        path.heard_ns, path.level_db = max(stamp_ns, path.heard_ns), evidence.level_db
+        path.detected_ns, path.level_db = max(stamp_ns, path.detected_ns), evidence.level_db
         if path.is_confirmed and path.kind is Kind.DIRECT:
             self.budget.learn(row, panel, now.view, evidence.level_db, elapsed_s)
         if path.is_confirmed and path.kind is not Kind.FOUND:
             self.integrity.confirm(stamp_ns, path.kind)
         return True
 
-    def _discover(self, stamp_ns: int, report: Report, station: int) -> None:
+    def _discover(self, stamp_ns: int, report: PilotReport, station: int) -> None:
         """Start a path at a beam that is still unexplained now that the others have moved."""
         now, report = self.predict(stamp_ns), report.of(station)
-        unexplained = self._weigh(now, report, now.levels).unexplained
+        unexplained = self._associate(now, report, now.levels).unexplained
         if not unexplained or len(self.paths) >= 2 * MOST_PATHS:
             return
         (_, panel, beam), direct = unexplained[0], now.direct_row(station)
         powers = {key[2]: power for key, power in report.powers.items() if key[1] == panel}
-        seen = likeliest_direction(self._codebook, powers, beam)
+        seen = most_likely_direction(self._codebook, powers, beam)
         unit = now.view.axes @ self._panels.antenna_from_panel[panel] @ seen
         if not steers_in_elevation(self._codebook, beam):
             unit[2] = math.tan(now.view.angles[direct, 1]) * math.hypot(*unit[:2])
@@ -213,7 +215,7 @@ class PathBelief:
         self.geometry.tie_to_pose(stamp_ns, panel)
         self._health.count("paths found")
         now = self.predict(stamp_ns)
-        for evidence in self._weigh(now, report, now.levels).evidence:
+        for evidence in self._associate(now, report, now.levels).evidence:
             if evidence.row == len(self.paths) - 1:
                 self._levels[-1] = now.levels[-1]
                 self._take(now, evidence)
@@ -222,7 +224,7 @@ class PathBelief:
         """A found path has turned out to be its station's direct one."""
         now = self.predict(stamp_ns)
         direct = now.direct_row(self.paths[row].station)
-        variance = now.view.spreads[row].trace() / 2
+        variance = now.view.covariances[row].trace() / 2
         self.geometry.relocate(stamp_ns, direct, now.panels[row], now.view.units[row], variance)
         self._forget_levels(now, but=row)
         self._inherit(now, direct, row)
@@ -237,14 +239,14 @@ class PathBelief:
         level_db = 20 * math.log10(amplitude * now.view.lengths[row] / now.view.lengths[other])
         self._levels[row] = levels.around(level_db)
         path.hits = twin.hits * (level_db > levels.SHADOWED_DB[path.kind])
-        path.heard_ns, path.level_db = twin.heard_ns, level_db
+        path.detected_ns, path.level_db = twin.detected_ns, level_db
 
     def _forget_levels(self, now: Forecast, but: int = -1) -> None:
         for row, path in enumerate(now.paths):
             if row != but:
                 self._levels[row], path.hits = levels.prior(path.kind, self._was_visible[row]), 0
 
-    def _add(self, route: Route, visibility: float, antenna: Array) -> None:
+    def _add(self, route: SpecularRoute, visibility: float, antenna: Array) -> None:
         covariance = None
         if route.kind is Kind.FOUND:  # A beam gives its direction, but hardly its length.
             line = route.anchor - antenna
@@ -258,7 +260,7 @@ class PathBelief:
         self._levels = np.vstack((self._levels, levels.prior(route.kind, visibility)))
         self._was_visible = np.append(self._was_visible, visibility)
 
-    def _add_unsurveyed(self, route: Route, antenna: Array) -> None:
+    def _add_unsurveyed(self, route: SpecularRoute, antenna: Array) -> None:
         self._add(route, 1.0, antenna)
         samples = self._visibility.samples
         self._visibility = self._visibility._replace(
@@ -283,7 +285,7 @@ def _expected(
     panels: Indices,
     beams: Indices,
     gains: Array,
-    spreads: Array,
+    covariances: Array,
     widths: Array,
 ) -> tuple[Array, Array, Array]:
     """A `Forecast`'s clear amplitudes, pointing and expected amplitudes."""
@@ -291,7 +293,7 @@ def _expected(
     for n in range(len(gains)):
         clear[n] = math.sqrt(powers[n, panels[n]] * gains[n])
         for axis in range(2):  # A Gaussian beam under a Gaussian error
-            in_widths = spreads[n, axis, axis] / widths[beams[n], axis] ** 2
+            in_widths = covariances[n, axis, axis] / widths[beams[n], axis] ** 2
             pointing[n] /= math.sqrt(1 + 4 * math.log(2) * in_widths)
         for k in range(len(levels.AMPLITUDES)):
             expected[n] += histograms[n, k] * levels.AMPLITUDES[k] * clear[n]

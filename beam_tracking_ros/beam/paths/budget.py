@@ -7,8 +7,8 @@ import numpy as np
 from ...core.types import Array, kernel
 from ..antenna.panels import Panels
 from .gaussian import Gaussian, Indices, condition, project
-from .geometry import View
-from .routes import Kind, Route
+from .geometry import PathDirections
+from .routes import Kind, SpecularRoute
 
 _UNIT, _ROLL_OFF, _PANELS = 0, 1, 2
 # Priors in dB: the unit as first guessed, an element's extra loss 45° off its boresight, one
@@ -36,7 +36,7 @@ class LinkBudget:
         self._angles: dict[int, list[float]] = {}
         self._index([])
 
-    def add(self, route: Route) -> None:
+    def add(self, route: SpecularRoute) -> None:
         prior = np.zeros(2), np.diag((_STATION_SIGMA**2, _PATTERN_SIGMA**2))
         self._gains.append(*self._stations.get(route.station, prior))
         self._index([*self._routes, route])
@@ -68,7 +68,9 @@ class LinkBudget:
             self._gains.mean, self._columns, boresights, units, lengths, position_variance
         )
 
-    def learn(self, row: int, panel: int, view: View, level_db: float, elapsed_s: float) -> None:
+    def learn(
+        self, row: int, panel: int, view: PathDirections, level_db: float, elapsed_s: float
+    ) -> None:
         """Take the level that was measured on a clear direct path, which should be 0 dB."""
         station, angles = self._routes[row].station, view.angles[row].tolist()
         across, up = (b - a for a, b in zip(self._angles.get(station, angles), angles, strict=True))
@@ -92,7 +94,7 @@ class LinkBudget:
     def panel_gains_db(self) -> Array:
         return self._gains.mean[_PANELS : self._gains.shared]
 
-    def _index(self, routes: list[Route]) -> None:
+    def _index(self, routes: list[SpecularRoute]) -> None:
         self._routes = routes
         direct = {r.station: row for row, r in enumerate(routes) if r.kind is Kind.DIRECT}
         self._columns = self._gains.shared + 2 * np.array(

@@ -13,8 +13,8 @@ from . import levels
 from .forecast import Forecast, Path
 from .geometry import Geometry
 from .memory import PathMemory
-from .routes import Kind, Route, found_route
-from .survey import Survey
+from .route_finder import RouteFinder
+from .routes import Kind, SpecularRoute, found_route
 
 MOST_PATHS = 20
 _SURVEY_PERIOD_NS = NS_PER_S // 4
@@ -25,7 +25,7 @@ _SIDES = directions_at(24 * _TIMES_S, 0 * _TIMES_S)
 _SIDES[1::2] *= -1
 _ASIDE_RANGE_M = 0.2, 3.0
 # What the radio has heard outlasts the map's word for this long.
-_HEARD_LASTS_NS = NS_PER_S
+_DETECTION_LASTS_NS = NS_PER_S
 _PRIOR_AMPLITUDES = levels.IN_VIEW @ levels.AMPLITUDES
 
 
@@ -48,7 +48,7 @@ class Selection(NamedTuple):
     """
 
     kept: list[int]
-    added: list[Route]
+    added: list[SpecularRoute]
     merged: list[tuple[int, int]]
     visibility: Visibility
 
@@ -59,7 +59,7 @@ class Candidates:
     def __init__(
         self, params: SteeringParams, site: Site, geometry: Geometry, resolution_rad: float
     ) -> None:
-        self._survey, self._geometry = Survey(site, params.stations_in(site)), geometry
+        self._finder, self._geometry = RouteFinder(site, params.stations_in(site)), geometry
         self._site, self._at_station = site, bool(params.at_station)
         self._map_variance = params.map_sigma_m**2
         self._resolution_cosine = math.cos(resolution_rad)
@@ -69,12 +69,12 @@ class Candidates:
     def is_due(self, stamp_ns: int) -> bool:
         return stamp_ns - self._surveyed_ns >= _SURVEY_PERIOD_NS
 
-    def direct(self, station: int) -> Route:
-        return self._survey.direct(station)
+    def direct(self, station: int) -> SpecularRoute:
+        return self._finder.direct(station)
 
-    def found(self, station: int, antenna: Array, line: Array) -> Route:
+    def found(self, station: int, antenna: Array, line: Array) -> SpecularRoute:
         """The route that arrives along a line in `map`, as long as that line."""
-        position = self._survey.direct(station).anchor
+        position = self._finder.direct(station).anchor
         near, far = (position, antenna) if self._at_station else (antenna, position)
         return found_route(station, position, far, near + line)
 
@@ -83,21 +83,21 @@ class Candidates:
         stamp_ns = self._surveyed_ns = now.view.stamp_ns
         places, blur_s = self._places(stamp_ns)
         known = [path.route for path in now.paths]
-        stations = self._survey.stations(places)
+        stations = self._finder.stations(places)
         in_reach = [route.station for route in stations]
         routes = known + [route for route in stations if now.direct_row(route.station) < 0]
         if has_radio:
-            routes += self._survey.reflections(in_reach, places[-len(places) // 3], known)
+            routes += self._finder.reflections(in_reach, places[-len(places) // 3], known)
             routes += [r for r in self._recalled(now) if r.station in in_reach]
-        visible = self._survey.visibility(routes, places)
+        visible = self._finder.visibility(routes, places)
 
-        amplitudes, units = self._promise(now, routes, visible.max(axis=1))
+        amplitudes, units = self._expected_amplitudes(now, routes, visible.max(axis=1))
         is_wanted = [
             route.station in in_reach and amplitudes[n] > 0 and has_radio
             for n, route in enumerate(routes)
         ]
         for n, path in enumerate(now.paths):
-            is_recent = stamp_ns - path.heard_ns < _HEARD_LASTS_NS or path is serving
+            is_recent = stamp_ns - path.detected_ns < _DETECTION_LASTS_NS or path is serving
             is_wanted[n] = has_radio and (is_recent or (is_wanted[n] and path.kind != Kind.FOUND))
         rows, merged = self._distinct(
             routes, is_wanted, amplitudes, units, visible[:, 2:6].max(axis=1)
@@ -123,7 +123,7 @@ class Candidates:
         blur_s = min(max(aside_m / 2 / max(speed, 1e-3), 0.04), 1.0)
         return track.repeat(2, axis=0) + aside_m * _SIDES, blur_s
 
-    def _recalled(self, now: Forecast) -> list[Route]:
+    def _recalled(self, now: Forecast) -> list[SpecularRoute]:
         for row, path in enumerate(now.paths):
             if path.kind is Kind.FOUND and path.is_confirmed:
                 line = now.view.lengths[row] * now.view.axes @ now.view.units[row]
@@ -131,7 +131,9 @@ class Candidates:
                 self._memory.remember(route, now.view.antenna, now.view.stamp_ns)
         return self._memory.recall(now.view.antenna, now.view.stamp_ns)
 
-    def _promise(self, now: Forecast, routes: list[Route], is_seen: Array) -> tuple[Array, Array]:
+    def _expected_amplitudes(
+        self, now: Forecast, routes: list[SpecularRoute], is_seen: Array
+    ) -> tuple[Array, Array]:
         """Each route's expected amplitude, but for a constant, and its direction in `map`."""
         lines = np.array([route.anchor for route in routes]) - now.view.antenna
         if self._at_station:
@@ -140,15 +142,15 @@ class Candidates:
         units, known = lines / lengths[:, None], len(now.paths)
         units[:known] = now.view.units @ now.view.axes.T
         shares = _PRIOR_AMPLITUDES[[route.kind for route in routes]] * is_seen
-        is_heard = np.array([path.hits > 0 for path in now.paths], bool)
-        shares[:known] = np.where(is_heard, now.levels @ levels.AMPLITUDES, shares[:known])
+        is_detected = np.array([path.hits > 0 for path in now.paths], bool)
+        shares[:known] = np.where(is_detected, now.levels @ levels.AMPLITUDES, shares[:known])
         lengths[:known] = now.view.lengths
         shortest = {r.station: lengths[n] for n, r in enumerate(routes) if r.kind is Kind.DIRECT}
         return shares / np.maximum(lengths, [shortest.get(r.station, 0) for r in routes]), units
 
     def _distinct(
         self,
-        routes: list[Route],
+        routes: list[SpecularRoute],
         is_wanted: list[bool],
         amplitudes: Array,
         units: Array,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...core.types import Array
 from .gaussian import Indices
-from .geometry import View
-from .routes import Kind, Route
+from .geometry import PathDirections
+from .routes import Kind, SpecularRoute
 
 # A station, a panel and a beam.
 Key = tuple[int, int, int]
@@ -21,13 +21,14 @@ _HITS_TO_CONFIRM = 3
 class Path:
     """A route and what the radio has said of it. Only `PathBelief` writes to one.
 
-    `hits` counts the successive measurements that found it clear, the last of them at `heard_ns`.
-    `level_db` is what that one measured, and `fading_db2` is the learnt variance of such levels.
+    `hits` counts the successive measurements that found it clear, the last of them at
+    `detected_ns`. `level_db` is what that one measured, and `fading_db2` is the learnt variance of
+    such levels.
     """
 
-    route: Route
+    route: SpecularRoute
     hits: int = 0
-    heard_ns: float = -math.inf
+    detected_ns: float = -math.inf
     level_db: float = 0.0
     fading_db2: float = 2.0
 
@@ -56,7 +57,7 @@ class Forecast(NamedTuple):
     paths: tuple[Path, ...]
     stations: Indices
     kinds: Indices
-    view: View
+    view: PathDirections
     panels: Indices
     seen: Array
     beams: Indices
@@ -79,7 +80,7 @@ class Forecast(NamedTuple):
         return stations.index(station) if station in stations else -1
 
 
-class Report(NamedTuple):
+class PilotReport(NamedTuple):
     """Linear powers. The beams in `weaker` were measured too, and read less than `bound`.
 
     The best few beams of a whole sweep do not show the noise while they hold a path.
@@ -90,6 +91,6 @@ class Report(NamedTuple):
     bound: float = math.inf
     shows_noise: bool = True
 
-    def of(self, station: int) -> "Report":
+    def of(self, station: int) -> "PilotReport":
         powers = {key: power for key, power in self.powers.items() if key[0] == station}
         return self._replace(powers=powers, weaker=[k for k in self.weaker if k[0] == station])

@@ -18,7 +18,7 @@ from ..params import SteeringParams
 from . import sightlines as lines
 from .gaussian import Gaussian, Indices, condition_late
 from .poses import PoseHistory
-from .routes import Kind, Route
+from .routes import Kind, SpecularRoute
 from .sightlines import MOUNT, PANELS, POSITION, ROTATION
 
 # The pose's error changes by its own size in about this time.
@@ -41,12 +41,12 @@ _ANCHOR_WANDER = np.array((0.0, 0.02, 0.05, 0.5))
 _RELOCATION_STEPS = 5
 
 
-class View(NamedTuple):
+class PathDirections(NamedTuple):
     """The paths' directions at one time, a row a path.
 
     `antenna` and `heading` are the vehicle's, in `map`, and `axes` are those of the steered end.
-    `angles` are in `map`, `units` are in `axes`, and `spreads` are the 2×2 covariances of offsets
-    (`sightlines`). `errors` is the state that they came from.
+    `angles` are in `map`, `units` are in `axes`, and `covariances` are the 2×2 covariances of
+    offsets (`sightlines`). `errors` is the state that they came from.
     """
 
     stamp_ns: int
@@ -56,7 +56,7 @@ class View(NamedTuple):
     angles: Array
     units: Array
     lengths: Array
-    spreads: Array
+    covariances: Array
     errors: Array
 
 
@@ -83,7 +83,7 @@ class Geometry:
         self._index([])
         self._turn_panels()
 
-    def add(self, route: Route, covariance: Array | None = None) -> None:
+    def add(self, route: SpecularRoute, covariance: Array | None = None) -> None:
         """A station's direct route comes before its others. `covariance` is that of the anchor."""
         mean = np.zeros(3)
         if route.kind is Kind.DIRECT:
@@ -156,11 +156,11 @@ class Geometry:
         self._errors.mean[:6] = self._errors.covariance[:6] = self._errors.covariance[:, :6] = 0.0
         self._errors.covariance[:6, :6] = self._pose_covariance
 
-    def look(self, stamp_ns: int, row: int | None = None) -> View:
+    def look(self, stamp_ns: int, row: int | None = None) -> PathDirections:
         """The directions as believed, of one path or of all."""
         return self._look(stamp_ns, row, self._errors.mean, self._errors.covariance)
 
-    def look_by_pose(self, stamp_ns: int, row: int) -> tuple[View, Array]:
+    def look_by_pose(self, stamp_ns: int, row: int) -> tuple[PathDirections, Array]:
         """One path's direction by the pose and the site alone, and the vehicle's position."""
         mean, covariance = self._by_pose
         covariance[:6, :6] = self._poses.covariance
@@ -170,10 +170,12 @@ class Geometry:
         position, rotation, _ = self._poses.at(stamp_ns)
         return lines.corrected_pose(position, rotation, self._lever, self._errors.mean)[0]
 
-    def update(self, view: View, row: int, panel: int, pull: Array, shrink: Array) -> None:
+    def update(
+        self, view: PathDirections, row: int, panel: int, pull: Array, shrink: Array
+    ) -> None:
         """Take what was learnt of one path's offset in a view of all; see `gaussian.condition`."""
         columns, jacobian = self._jacobian(view, row, panel)
-        errors, then = self._errors, (view.errors, view.spreads[row])
+        errors, then = self._errors, (view.errors, view.covariances[row])
         condition_late(errors.mean, errors.covariance, columns, jacobian, pull, shrink, *then)
 
     def take_bearing(
@@ -181,7 +183,7 @@ class Geometry:
     ) -> None:
         """The Kalman update for a direction in the antenna's axes, with its offset's variances."""
         view = self.look(stamp_ns)
-        weight = np.linalg.inv(view.spreads[row] + np.diag(variances))
+        weight = np.linalg.inv(view.covariances[row] + np.diag(variances))
         offset = lines.offset_of(unit, view.angles[row], view.axes)
         self.update(view, row, panel, weight @ offset, weight)
 
@@ -221,7 +223,7 @@ class Geometry:
         shares = (2 - 2.5 * variances / prior).clip(0, 1) * self._poses.has_covariance
         return self._errors.mean[span] * shares, variances.sum() / 3
 
-    def _jacobian(self, view: View, row: int, panel: int) -> tuple[Indices, Array]:
+    def _jacobian(self, view: PathDirections, row: int, panel: int) -> tuple[Indices, Array]:
         path = view.angles[row], view.lengths[row], self._mirrors[row], self._blocks[row]
         return lines.jacobian_of(*path, view.axes, panel, self._station_axes is not None)
 
@@ -229,7 +231,9 @@ class Geometry:
         mean = self._errors.mean
         self._panels.turn(mean[MOUNT:PANELS] + mean[PANELS : self._errors.shared].reshape(-1, 3))
 
-    def _look(self, stamp_ns: int, row: int | None, mean: Array, covariance: Array) -> View:
+    def _look(
+        self, stamp_ns: int, row: int | None, mean: Array, covariance: Array
+    ) -> PathDirections:
         position, rotation, age_s = self._poses.at(stamp_ns)
         antenna, axes = lines.corrected_pose(position, rotation, self._lever, mean)
         heading = math.atan2(axes.item(3), axes.item(0))
@@ -247,9 +251,9 @@ class Geometry:
             self._station_axes is not None,
             age_s,
         )
-        return View(stamp_ns, antenna, heading, axes, *seen, mean.copy())
+        return PathDirections(stamp_ns, antenna, heading, axes, *seen, mean.copy())
 
-    def _index(self, routes: list[Route]) -> None:
+    def _index(self, routes: list[SpecularRoute]) -> None:
         self._routes, first = routes, self._errors.shared
         direct = {r.station: row for row, r in enumerate(routes) if r.kind is Kind.DIRECT}
         rows = [(row, direct[route.station]) for row, route in enumerate(routes)]

@@ -6,7 +6,7 @@ from operator import itemgetter
 from ...core.rotations import wrap
 from ...core.types import NS_PER_S, Array
 from . import levels
-from .forecast import Forecast, Report
+from .forecast import Forecast, PilotReport
 from .poses import PoseHistory
 from .routes import Kind
 
@@ -54,7 +54,7 @@ class Integrity:
     def trusts_pose(self, stamp_ns: int) -> bool:
         return stamp_ns - self._confirmed_ns < _TRUSTED_S * NS_PER_S
 
-    def pose_doubt(self, stamp_ns: int) -> float:
+    def pose_fault_probability(self, stamp_ns: int) -> float:
         """The probability that the pose is far outside its covariance."""
         since_ns = max(self._confirmed_ns, self._first_ns or stamp_ns)
         return max(0.5 * min((stamp_ns - since_ns) / NS_PER_S / self._life_s, 1.0), _LEAST_DOUBT)
@@ -69,7 +69,7 @@ class Integrity:
     def _life_s(self) -> float:
         return _POSE_LIFE_S if self._poses.has_covariance else _UNRATED_POSE_LIFE_S
 
-    def excess_power(self, now: Forecast, report: Report) -> tuple[int, float] | None:
+    def excess_power(self, now: Forecast, report: PilotReport) -> tuple[int, float] | None:
         """By how many dB a station, given by its row, or else the whole unit is underrated.
 
         The first power sets the unit. After that an excess must be seen twice, or one spike would
@@ -107,8 +107,8 @@ class Integrity:
             own *= view.lengths[direct] / view.lengths[row]
             apart = math.hypot(*wrap(view.angles[row] - view.angles[direct]))
             density = 0.5 + _TYPICAL_SLIP_RAD / (apart**2 + _TYPICAL_SLIP_RAD**2)
-            doubt = self.pose_doubt(view.stamp_ns)
-            if apart**2 < 9 * view.spreads[direct].trace():  # A vague pose may itself allow it.
+            doubt = self.pose_fault_probability(view.stamp_ns)
+            if apart**2 < 9 * view.covariances[direct].trace():  # A vague pose may itself allow it.
                 doubt = max(doubt, (1 - now.pointing[direct]) / 2)
             odds = doubt / (1 - doubt) * density * now.visibility[direct]
             if own > 2 * other and 20 * math.log10(

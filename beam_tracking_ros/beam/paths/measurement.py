@@ -13,11 +13,11 @@ from ...core.matrices import product
 from ...core.types import Array, kernel
 from ..antenna.patterns import Indices, Patterns, gains_of
 from . import likelihood
-from .forecast import Forecast, Report
-from .geometry import View
+from .forecast import Forecast, PilotReport
+from .geometry import PathDirections
 from .levels import CLEAR_BINS, POWERS, faded
 from .likelihood import WIDEST_LOBE_RAD
-from .noise import HEARD_ABOVE_NOISE
+from .noise import DETECTION_THRESHOLD
 from .sightlines import directions_around, offset_of
 
 _MOST_BEAMS_A_PATH = 9
@@ -34,7 +34,7 @@ _UNEXPLAINED = 2.5
 GLINT_IN_WIDTHS = 0.04
 
 
-class Evidence(NamedTuple):
+class PathMeasurement(NamedTuple):
     """What a report showed of the path in `row`, on one panel.
 
     `pull` and `shrink` update its direction. `level_db` and its variance owe nothing to the old
@@ -49,15 +49,15 @@ class Evidence(NamedTuple):
     level_variance: float
     is_clear: bool
     is_aimed: bool
-    is_heard: bool
+    is_detected: bool
     beams: Indices
     powers: Array
 
 
-class Weighed(NamedTuple):
+class Association(NamedTuple):
     """`unexplained` lists, for each station that has one, its strongest pilot of no known path."""
 
-    evidence: list[Evidence]
+    evidence: list[PathMeasurement]
     noise_samples: list[float]
     unexplained: list[tuple[int, int, int]]
 
@@ -80,33 +80,35 @@ class _Paths(NamedTuple):
     levels: Array
 
 
-def weigh(
-    report: Report,
+def associate(
+    report: PilotReport,
     now: Forecast,
     levels: Array,
     patterns: Patterns,
     panel_axes: Array,
     noise_power: float,
-) -> Weighed:
+) -> Association:
     """Weigh a report of a forecast's time, and update the histograms `levels` in place."""
     keys = [*report.powers, *report.weaker]
     powers = np.array([*report.powers.values(), *[report.bound] * len(report.weaker)])
     pilots = _Pilots(np.array(keys, np.int64), powers, len(report.powers), noise_power)
     fading = np.array([path.fading_db2 for path in now.paths])
     paths = _Paths(now.stations, now.kinds, fading, now.gains, now.panel_powers, levels)
-    evidence, noise, excess = _weigh(pilots, paths, now.view, patterns, panel_axes)
+    evidence, noise, excess = _associate(pilots, paths, now.view, patterns, panel_axes)
     unexplained = (
         {keys[n][0]: keys[n] for n in excess.argsort().tolist() if excess[n] > 0}
         if excess.any()
         else {}
     )
     samples = [sample for sample in noise.tolist() if sample >= 0 and report.shows_noise]
-    return Weighed(list(map(Evidence._make, evidence)), samples, list(unexplained.values()))
+    return Association(
+        list(map(PathMeasurement._make, evidence)), samples, list(unexplained.values())
+    )
 
 
 @kernel
-def _weigh(
-    pilots: _Pilots, paths: _Paths, view: View, patterns: Patterns, panel_axes: Array
+def _associate(
+    pilots: _Pilots, paths: _Paths, view: PathDirections, patterns: Patterns, panel_axes: Array
 ) -> tuple[list[Any], Array, Array]:
     clear, is_near = _clear_powers(pilots, paths, view, patterns, panel_axes)
     means, strengths, evidence = np.zeros(len(paths.kinds)), np.zeros(len(paths.kinds)), []
@@ -123,7 +125,7 @@ def _weigh(
             if len(chosen):
                 axes = product(view.axes, panel_axes[panel])
                 evidence.append(
-                    _weigh_path(
+                    _measure_path(
                         row, panel, chosen, clear, means, pilots, paths, view, patterns, axes
                     )
                 )
@@ -134,7 +136,7 @@ def _weigh(
 
 @kernel
 def _clear_powers(
-    pilots: _Pilots, paths: _Paths, view: View, patterns: Patterns, panel_axes: Array
+    pilots: _Pilots, paths: _Paths, view: PathDirections, patterns: Patterns, panel_axes: Array
 ) -> tuple[Array, NDArray[np.bool_]]:
     """What each pilot gets from each path at 0 dB, and whether its main lobe may hold it."""
     clear = np.zeros((len(pilots.keys), len(paths.kinds)))
@@ -154,7 +156,7 @@ def _clear_powers(
             row, cosine = rows[m], 0.0
             for i in range(3):
                 cosine += patterns.directions[beam, i] * seen[m, i]
-            reach = 3 * math.sqrt(max(view.spreads[row, 0, 0], view.spreads[row, 1, 1]))
+            reach = 3 * math.sqrt(max(view.covariances[row, 0, 0], view.covariances[row, 1, 1]))
             reach = min(reach + min(patterns.widths[beam, 0], WIDEST_LOBE_RAD) / 2, math.pi)
             peak = paths.peak_gains[row]
             is_near[n, row] = cosine > math.cos(reach) or gains[0, m] > _MAIN_LOBE * peak
@@ -163,7 +165,7 @@ def _clear_powers(
 
 
 @kernel
-def _weigh_path(
+def _measure_path(
     row: int,
     panel: int,
     chosen: Indices,
@@ -171,16 +173,16 @@ def _weigh_path(
     means: Array,
     pilots: _Pilots,
     paths: _Paths,
-    view: View,
+    view: PathDirections,
     patterns: Patterns,
     axes: Array,
 ) -> tuple[Any, ...]:
-    """The fields of an `Evidence`. `chosen` are the pilots near the path, the strongest first."""
+    """A `PathMeasurement`'s fields. `chosen` are the pilots near the path, strongest first."""
     count, scale = len(chosen), paths.unit_powers[row, panel]
     peak, level, fading = scale * paths.peak_gains[row], paths.levels[row], paths.fading_db2[row]
     beams, readings, own = np.empty(count, np.int64), np.empty(count), np.empty(count)
     backgrounds, is_bound = np.empty(count), np.empty(count, np.bool_)
-    is_aimed = is_heard = False
+    is_aimed = is_detected = False
     for n, pilot in enumerate(chosen):
         beams[n], readings[n] = pilots.keys[pilot, 2], pilots.powers[pilot] / scale
         background = pilots.noise_power + 1e-9 * peak
@@ -189,9 +191,9 @@ def _weigh_path(
         backgrounds[n], is_bound[n] = background / scale, pilot >= pilots.reported
         own[n] = -1.0 if is_bound[n] else max(pilots.powers[pilot] - background, 0.0)
         is_aimed |= clear[pilot, row] > _AIMED * peak
-        is_heard |= own[n] > (HEARD_ABOVE_NOISE - 1) * pilots.noise_power
+        is_detected |= own[n] > (DETECTION_THRESHOLD - 1) * pilots.noise_power
 
-    widths, spread = patterns.widths[beams[0]], view.spreads[row].copy()
+    widths, spread = patterns.widths[beams[0]], view.covariances[row].copy()
     for i in range(2):
         spread[i, i] += fading * (GLINT_IN_WIDTHS * min(widths[0], WIDEST_LOBE_RAD)) ** 2
     focus = offset_of(patterns.directions[beams[0]], view.angles[row], axes)
@@ -206,7 +208,7 @@ def _weigh_path(
     pull, shrink = likelihood.direction_posterior(
         joint, marginal, prior, clear_bins, offsets, weights, steps, spread
     )
-    return row, panel, pull, shrink, level_db, variance, is_clear, is_aimed, is_heard, beams, own
+    return row, panel, pull, shrink, level_db, variance, is_clear, is_aimed, is_detected, beams, own
 
 
 @kernel
@@ -226,7 +228,7 @@ def _remainder(clear: Array, means: Array, pilots: _Pilots, paths: _Paths) -> tu
                 noise[n] = power
             elif not pilots.noise_power:  # Side lobes explain it, so the noise is well under it.
                 noise[n] = power / 100
-        least = HEARD_ABOVE_NOISE * pilots.noise_power + _UNEXPLAINED * expected
+        least = DETECTION_THRESHOLD * pilots.noise_power + _UNEXPLAINED * expected
         excess[n] = power * (power > least + _SIDE_LOBE_PEAK * strongest)
     return noise, excess
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.types import NS_PER_S, Array
-from .routes import Route
+from .routes import SpecularRoute
 
 _PLACES = 2048
 # A reflection off a vehicle or a short wall lasts for a few metres of road.
@@ -17,11 +17,11 @@ class PathMemory:
 
     def __init__(self) -> None:
         self._places = np.full((_PLACES, 3), np.inf)
-        self._routes: dict[int, Route] = {}
+        self._routes: dict[int, SpecularRoute] = {}
         self._stamps_ns: dict[int, int] = {}
         self._count = 0
 
-    def remember(self, route: Route, antenna: Array, stamp_ns: int) -> None:
+    def remember(self, route: SpecularRoute, antenna: Array, stamp_ns: int) -> None:
         """A route replaces what is stored of it nearby, so a parked vehicle adds nothing."""
         reach_m = 0.05 * np.linalg.norm(route.anchor - antenna)
         for slot in self._near(antenna, _REACH_M / 2):
@@ -33,7 +33,7 @@ class PathMemory:
         self._places[slot], self._routes[slot] = antenna, route
         self._stamps_ns[slot], self._count = stamp_ns, self._count + 1
 
-    def recall(self, antenna: Array, stamp_ns: int) -> list[Route]:
+    def recall(self, antenna: Array, stamp_ns: int) -> list[SpecularRoute]:
         """The routes that were heard near a place, the nearest first."""
         slots = self._near(antenna, _REACH_M)
         return [self._routes[n] for n in slots if stamp_ns - self._stamps_ns[n] > _REST_NS]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 # A pilot counts as heard this far above the noise, which reaches it once in 400 pilots.
-HEARD_ABOVE_NOISE = 6.0
+DETECTION_THRESHOLD = 6.0
 
 _NOISE_SAMPLES, _LEAST_NOISE_SAMPLES, _NOISE_SAMPLES_A_REPORT = 256, 4, 16
 
@@ -35,6 +35,6 @@ class NoiseFloor:
                 np.square(samples[:count] / (mean or 1.0) - 1).sum() / count
             )
             self.power = (
-                float(mean + (HEARD_ABOVE_NOISE - 1) * min(max(deviation, mean / 3), mean))
-                / HEARD_ABOVE_NOISE
+                float(mean + (DETECTION_THRESHOLD - 1) * min(max(deviation, mean / 3), mean))
+                / DETECTION_THRESHOLD
             )

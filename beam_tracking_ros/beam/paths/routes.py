@@ -22,7 +22,7 @@ class Kind(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
-class Route(NamedTuple):
+class SpecularRoute(NamedTuple):
     """`walls` has a row (n, d) for each plane n·x = d, starting at the vehicle's end.
 
     `anchor` is the station's image in those walls, in `map`, and `mirror` is the matrix that takes
@@ -36,24 +36,26 @@ class Route(NamedTuple):
     mirror: Array
 
 
-def route_via(station: int, position: Array, walls: Array, kind: Kind | None = None) -> Route:
+def route_via(
+    station: int, position: Array, walls: Array, kind: Kind | None = None
+) -> SpecularRoute:
     """The route from a station at `position` off some walls, by the image method."""
     anchor, mirror = _image(position, np.ascontiguousarray(walls))
-    return Route(station, Kind(len(walls)) if kind is None else kind, walls, anchor, mirror)
+    return SpecularRoute(station, Kind(len(walls)) if kind is None else kind, walls, anchor, mirror)
 
 
-def direct_route(station: int, position: Array) -> Route:
+def direct_route(station: int, position: Array) -> SpecularRoute:
     return route_via(station, position, np.empty((0, 4)))
 
 
-def found_route(station: int, position: Array, far_end: Array, image: Array) -> Route:
+def found_route(station: int, position: Array, far_end: Array, image: Array) -> SpecularRoute:
     """The route off an unknown wall in which `far_end`, the station or the vehicle, has `image`."""
     normal = (image - far_end) / max(math.dist(image, far_end), 1e-9)
     wall = np.append(normal, normal @ (image + far_end) / 2)
     return route_via(station, position, wall[None], Kind.FOUND)
 
 
-def bounce_points(route: Route, antenna: Array) -> Array:
+def bounce_points(route: SpecularRoute, antenna: Array) -> Array:
     """Where a route meets its walls, starting at the vehicle's end."""
     points, start, ray = [], antenna, route.anchor - antenna
     for wall in route.walls:

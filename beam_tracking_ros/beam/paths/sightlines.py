@@ -58,7 +58,7 @@ def sightlines(
     """
     count = len(anchors)
     angles, units = np.empty((count, 2)), np.empty((count, 3))
-    lengths, spreads = np.empty(count), np.zeros((count, 2, 2))
+    lengths, covariances = np.empty(count), np.zeros((count, 2, 2))
     line = np.empty(3)
     for n in range(count):
         _line(errors, anchors[n], mirrors[n], blocks[n], antenna, at_station, line)
@@ -74,9 +74,9 @@ def sightlines(
         columns, jacobian = jacobian_of(
             angles[n], lengths[n], mirrors[n], blocks[n], axes, panel, at_station
         )
-        project(covariance, columns, jacobian, spreads[n])
-        _bound(spreads[n], _ageing(age_s, lengths[n], at_station))
-    return angles, units, lengths, spreads
+        project(covariance, columns, jacobian, covariances[n])
+        _bound(covariances[n], _ageing(age_s, lengths[n], at_station))
+    return angles, units, lengths, covariances
 
 
 @kernel

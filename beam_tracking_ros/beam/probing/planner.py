@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.types import NS_PER_S, Array
-from ..antenna.bearing import STEP_RAD, telling_beams_of
+from ..antenna.bearing import STEP_RAD, informative_beams_of
 from ..antenna.codebook import Codebook
 from ..antenna.panels import Panels
 from ..antenna.patterns import best_of
@@ -121,18 +121,18 @@ class ProbePlanner:
         if count == 1 and not (is_vague or is_for_bearing):
             return [(path.station, panel, best)]
         axes = now.view.axes @ self._panels.antenna_from_panel[panel]
-        angles, spread = now.view.angles[row], now.view.spreads[row]
+        angles, spread = now.view.angles[row], now.view.covariances[row]
         if is_vague:
             offsets = self._spiral(count) @ np.linalg.cholesky(spread).T
             beams = best_of(self._patterns, directions_around(angles, offsets, axes))[0].tolist()
         elif is_for_bearing:  # It must stand on its own, and may take several slots.
             stencil, size = directions_around(angles, _STENCIL, axes), max(count, _BEARING_BEAMS)
-            beams = telling_beams_of(self._patterns, stencil, size, np.eye(2)).tolist()
+            beams = informative_beams_of(self._patterns, stencil, size, np.eye(2)).tolist()
             gathered = self._bearings.gathered(path, panel) if count < _BEARING_BEAMS - 1 else ()
             beams = [beam for beam in beams if beam not in gathered] or beams
         else:
             stencil = directions_around(angles, _STENCIL, axes)
-            beams = telling_beams_of(self._patterns, stencil, count, spread).tolist()
+            beams = informative_beams_of(self._patterns, stencil, count, spread).tolist()
         return [(path.station, panel, beam) for beam in beams[:count]]
 
     def _spiral(self, count: int) -> Array:

@@ -9,7 +9,7 @@ from ...core.health import Health
 from ...core.radio import Pilot
 from ...core.types import NS_PER_S
 from ..antenna.codebook import Codebook
-from ..paths.forecast import Forecast, Key, Report
+from ..paths.forecast import Forecast, Key, PilotReport
 
 _LARGEST_POWER = 1e150
 _REQUESTS_KEPT = 16
@@ -66,7 +66,7 @@ class Reports:
             self._sizes.append(len(powers))
         return powers
 
-    def read(self, now: Forecast, powers: dict[Key, float], serving: int, mode: str) -> Report:
+    def read(self, now: Forecast, powers: dict[Key, float], serving: int, mode: str) -> PilotReport:
         """Usable powers, with the beams that are known to be weaker."""
         stamp_ns = now.view.stamp_ns
         is_split = stamp_ns - self._split_ns < 2 * NS_PER_S
@@ -87,7 +87,7 @@ class Reports:
         repeats = max(powers, key=powers.__getitem__) in self._previous
         self._previous, self._repeat_share = powers, 0.75 * self._repeat_share + 0.25 * repeats
         shows_noise |= self._repeat_share < _LEAST_REPEAT_SHARE and not is_split
-        return Report(_abridged(powers, now), weaker, min(powers.values()), shows_noise)
+        return PilotReport(_abridged(powers, now), weaker, min(powers.values()), shows_noise)
 
     def _request_for(self, stamp_ns: int, powers: dict[Key, float]) -> list[Key] | None:
         """The request that was answered. Only an answer that fits one alone tells of the lag."""

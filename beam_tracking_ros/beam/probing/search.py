@@ -121,7 +121,7 @@ class Search:
             prior, usual, backup
         )
         # Effort goes best as the root of a probability.
-        doubt = math.sqrt(integrity.pose_doubt(now.view.stamp_ns))
+        doubt = math.sqrt(integrity.pose_fault_probability(now.view.stamp_ns))
         if integrity.is_acquiring(now.view.stamp_ns):
             doubt, amplitude = 1.0, _SIDE_LOBE_AMPLITUDE * amplitude
         slip = doubt * now.visibility.item(row) * max(1 - best / amplitude, 0.0)

@@ -13,7 +13,7 @@ from ..antenna.codebook import Codebook
 from ..antenna.panels import Panels
 from ..paths import levels
 from ..paths.belief import PathBelief
-from ..paths.forecast import Forecast, Path, Report
+from ..paths.forecast import Forecast, Path, PilotReport
 from ..paths.routes import Kind
 from ..paths.sightlines import directions_around
 from .tracker import BeamTracker, BearingMeasurement, LineOfSight
@@ -58,7 +58,7 @@ class Attachment:
         if path is not self._path or panel != self.panel:
             self._path, self.panel = path, panel
             self.tracker = self._make_tracker(path, panel)
-            self._wants_realignment = path.heard_ns > 0
+            self._wants_realignment = path.detected_ns > 0
         if self.tracker is None:
             return believed
         sight = self._sight(stamp_ns)
@@ -73,7 +73,7 @@ class Attachment:
         beams = self.tracker.probes(self._sight(stamp_ns), budget)[:budget]
         return [(self._path.station, self.panel, int(beam)) for beam in beams]
 
-    def take_report(self, now: Forecast, report: Report) -> tuple[Report, Bearing]:
+    def take_report(self, now: Forecast, report: PilotReport) -> tuple[PilotReport, Bearing]:
         """Give the tracker its pilots. Return the report for the belief, and the tracker's bearing.
 
         Where the codebook's patterns are not the radio's, the belief gets only the tracker's power.
@@ -102,7 +102,9 @@ class Attachment:
         elif path.is_confirmed:
             apart = math.acos(min(direction(*tracker.aim(sight)[:2]) @ seen, 1.0))
             limit = _LOST_IN_WIDTHS * self._codebook.widths[now.beams[row]].min()
-            self._wants_realignment |= apart > limit + 2 * math.sqrt(now.view.spreads[row].trace())
+            self._wants_realignment |= apart > limit + 2 * math.sqrt(
+                now.view.covariances[row].trace()
+            )
         return report, Bearing(*measurement[:3])
 
     def take_snapshot(self, stamp_ns: int, samples: ComplexArray) -> Bearing:
@@ -124,7 +126,7 @@ class Attachment:
         axes = view.axes @ self._panels.as_mounted[self.panel]
         centre, *steps = map(angles_of, directions_around(view.angles[0], _STENCIL, axes))
         slopes = (np.array(steps).T - np.array(centre)[:, None] + math.pi) % math.tau - math.pi
-        covariance = np.clip(slopes @ view.spreads[0] @ slopes.T / _STEP_RAD**2, -10.0, 10.0)
+        covariance = np.clip(slopes @ view.covariances[0] @ slopes.T / _STEP_RAD**2, -10.0, 10.0)
         range_m, station, noise_power = (
             view.lengths.item(0),
             self._path.station,

@@ -12,9 +12,9 @@ from ...core.health import Health
 from ...core.radio import Pilot
 from ...core.rotations import direction, wrap
 from ...core.types import NS_PER_S
-from ..antenna.bearing import Bearing, fit_bearing, steers_in_elevation, telling_beams
+from ..antenna.bearing import Bearing, fit_bearing, informative_beams, steers_in_elevation
 from ..antenna.codebook import Codebook
-from ..paths.noise import HEARD_ABOVE_NOISE
+from ..paths.noise import DETECTION_THRESHOLD
 from .geometric import GeometricTracker
 from .tracker import Aim, BearingMeasurement, LineOfSight
 
@@ -100,7 +100,7 @@ class TrainedTracker(CorrectingTracker):
         aim = self.aim(sight)
         if self._is_training(sight):
             count = min(max(budget, LEAST_TRAINING_BEAMS), _TRAINING_BEAMS)
-            beams = telling_beams(self._codebook, aim, count)
+            beams = informative_beams(self._codebook, aim, count)
             beams = [beam for beam in beams if beam not in self._training]
         else:
             beams = self._tracking_beams(sight, aim, budget)
@@ -110,7 +110,7 @@ class TrainedTracker(CorrectingTracker):
     def take_pilots(self, sight: LineOfSight, pilots: Sequence[Pilot]) -> BearingMeasurement:
         aim, wanted = self.aim(sight), {beam for beams in self._requests for beam in beams}
         if len(pilots) > _TRAINING_BEAMS and self._is_training(sight):
-            wanted.update(telling_beams(self._codebook, aim, _TRAINING_BEAMS))
+            wanted.update(informative_beams(self._codebook, aim, _TRAINING_BEAMS))
         powers = {pilot.beam_index: pilot.power for pilot in pilots if pilot.beam_index in wanted}
         if not powers:
             return BearingMeasurement()
@@ -183,7 +183,7 @@ class TrainedTracker(CorrectingTracker):
         On a weak link, noise alone makes some pilots low. To drop those would bias the rest.
         """
         trained = peak_gain * self._power_at_1_m / sight.range_m**2
-        if power <= HEARD_ABOVE_NOISE * sight.noise_power < _FADED_SHARE * trained:
+        if power <= DETECTION_THRESHOLD * sight.noise_power < _FADED_SHARE * trained:
             return True
         noise_amplitude = math.sqrt(self._noise_share * trained)
         return math.sqrt(power) + noise_amplitude < math.sqrt(sight.least_power)
@@ -202,7 +202,7 @@ class TrainedTracker(CorrectingTracker):
             return BearingMeasurement(power=strongest)
 
         bearing = Bearing()
-        if strongest > HEARD_ABOVE_NOISE * sight.noise_power:
+        if strongest > DETECTION_THRESHOLD * sight.noise_power:
             bearing = fit_bearing(self._codebook, powers, aim, sight.noise_power)
             bearing = bearing._replace(sigma=max(bearing.sigma, self._least_sigma(width, powers)))
         left, up = aim.azimuth - sight.azimuth, aim.elevation - sight.elevation

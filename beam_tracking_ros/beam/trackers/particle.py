@@ -14,7 +14,7 @@ from ...core.health import Health
 from ...core.params import Params, param
 from ...core.types import Array, kernel
 from ..antenna.codebook import Codebook
-from ..paths.noise import HEARD_ABOVE_NOISE
+from ..paths.noise import DETECTION_THRESHOLD
 from . import particle_filter as particles
 from .correcting import LEAST_TRAINING_BEAMS, NormalisedPilots, TrainedTracker
 from .particle_filter import ACCELERATION, GAIN_REAL, POSITION, VELOCITY, WEIGHT, Mobility
@@ -96,7 +96,7 @@ class ParticleTracker(TrainedTracker):
         particles.move(cloud, model, self._rng)
         # The paper's gain fades about a mean power of 1. A training may have met it in a fade.
         gain = particles.moments(cloud, cloud[GAIN_REAL])[0]
-        mean_power = max(1.0, gain**2, HEARD_ABOVE_NOISE * pilots.noise_power / pilots.peak_gain)
+        mean_power = max(1.0, gain**2, DETECTION_THRESHOLD * pilots.noise_power / pilots.peak_gain)
         particles.fade(cloud, model.gain_memory, not self._published, self._rng, mean_power)
         offsets, self._noise_power = self._offsets(sight), pilots.noise_power
         responses = self._responses(sight, list(pilots.powers), *offsets)

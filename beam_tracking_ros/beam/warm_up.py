@@ -14,7 +14,7 @@ from .params import SteeringParams
 from .steering import BeamSteering
 
 
-def rehearse(
+def warm_up(
     params: SteeringParams, site: Site, codebook: Codebook, calibration: Calibration | None
 ) -> None:
     """Steer a throwaway link, whose far end is heard a little off the line of sight."""

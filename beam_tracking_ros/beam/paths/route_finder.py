@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...core.types import Array
 from ...site.mesh import Mesh
 from ...site.site import Site
-from .routes import Kind, Route, direct_route, route_via
+from .routes import Kind, SpecularRoute, direct_route, route_via
 
 _NEAREST_STATIONS, _ALWAYS_KEPT, _MOST_STATIONS, _MOST_REFLECTIONS = 16, 3, 4, 40
 _FAN_RAYS = 150
@@ -21,7 +21,7 @@ _CLEARANCE_M = 0.2
 _SAME_ANCHOR_M = 0.3
 
 
-class Survey:
+class RouteFinder:
     """Without a mesh it offers the nearest stations, and takes them to be in view."""
 
     def __init__(self, site: Site, stations: list[int]) -> None:
@@ -30,10 +30,10 @@ class Survey:
         self._direct = {n: direct_route(n, self._positions[n]) for n in stations}
         self._turn = 0.0
 
-    def direct(self, station: int) -> Route:
+    def direct(self, station: int) -> SpecularRoute:
         return self._direct[station]
 
-    def stations(self, places: Array) -> list[Route]:
+    def stations(self, places: Array) -> list[SpecularRoute]:
         """The direct routes of the nearest stations, and of those further on that are in view."""
         squared = np.square(self._positions[self._stations] - places.mean(axis=0)).sum(axis=1)
         nearest = self._stations[squared.argsort()[:_NEAREST_STATIONS]].tolist()
@@ -41,7 +41,9 @@ class Survey:
         in_view = self.visibility(routes, places[[0, len(places) // 2, -1]]).sum(axis=1)
         return [r for n, r in enumerate(routes) if n < _ALWAYS_KEPT or in_view[n]][:_MOST_STATIONS]
 
-    def reflections(self, stations: list[int], antenna: Array, known: list[Route]) -> list[Route]:
+    def reflections(
+        self, stations: list[int], antenna: Array, known: list[SpecularRoute]
+    ) -> list[SpecularRoute]:
         """The shortest routes off one or two walls, other than the known ones.
 
         A fan of rays from the vehicle finds the walls, and the image method makes the routes. The
@@ -71,7 +73,7 @@ class Survey:
             candidates += zip(costs, owners[passes].tolist(), walls[passes], strict=True)
         return self._distinct(sorted(candidates, key=lambda c: c[0]), known)
 
-    def visibility(self, routes: Sequence[Route], places: Array) -> NDArray[np.bool_]:
+    def visibility(self, routes: Sequence[SpecularRoute], places: Array) -> NDArray[np.bool_]:
         """Whether each leg of a route is clear and meets its wall: a row a route, a column a place.
 
         The map knows nothing of a found route, so that is always visible.
@@ -83,10 +85,10 @@ class Survey:
         return visible
 
     def _distinct(
-        self, candidates: list[tuple[float, int, Array]], known: list[Route]
-    ) -> list[Route]:
+        self, candidates: list[tuple[float, int, Array]], known: list[SpecularRoute]
+    ) -> list[SpecularRoute]:
         """A wall's triangles, and walls in line with each other, all give the same route."""
-        routes: list[Route] = []
+        routes: list[SpecularRoute] = []
         tried = set()
         anchors = [route.anchor.tolist() for route in known]
         for _, station, walls in candidates:
@@ -122,7 +124,7 @@ def _reflected(rays: Array, planes: Array) -> Array:
     return rays - 2 * (rays * normals).sum(axis=1, keepdims=True) * normals
 
 
-def _trace(mesh: Mesh, routes: list[Route], places: Array) -> NDArray[np.bool_]:
+def _trace(mesh: Mesh, routes: list[SpecularRoute], places: Array) -> NDArray[np.bool_]:
     """Follow each route from each place, a leg at a time, for as long as it holds."""
     count = len(places)
     walls, bounces = np.zeros((len(routes), 3, 4)), np.array([len(r.walls) for r in routes])
