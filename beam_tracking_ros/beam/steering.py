@@ -29,6 +29,7 @@ from .params import SteeringParams
 from .paths.bearings import Bearings
 from .paths.belief import PathBelief
 from .paths.forecast import Forecast, Key, Path
+from .paths.measurement import PathMeasurement
 from .paths.poses import PoseHistory
 from .paths.routes import Kind
 from .probing.planner import ProbePlanner
@@ -84,8 +85,7 @@ class BeamSteering:
         powers = self._can_listen(pilots.stamp_ns) and self._reports.usable(*pilots[:2])
         if not powers:
             return _NOTHING
-        self.belief.include({station for station, _, _ in powers}, pilots.stamp_ns)
-        then = self.belief.predict(pilots.stamp_ns)
+        then = self._predict(pilots.stamp_ns, powers)
         bearings = self._update(then, powers)
         now_ns = max(pilots.stamp_ns, self._poses.stamp_ns or 0)
         self._decide(now_ns)
@@ -103,6 +103,11 @@ class BeamSteering:
         is_due = self._pose_age_s(now_ns) > min(_POSES_APART_S, self.params.coast_after_s)
         return self._step(now_ns, is_pose=False) if is_due and self.serving else _NOTHING
 
+    def _predict(self, stamp_ns: int, powers: dict[Key, float]) -> Forecast:
+        """Every path's forecast for the time of some pilots, whatever stations they name."""
+        self.belief.include({station for station, _, _ in powers}, stamp_ns)
+        return self.belief.predict(stamp_ns)
+
     def _update(self, then: Forecast, powers: dict[Key, float]) -> list[RadioPath]:
         """Update the belief and any tracker, and return the raw bearings that the pilots give."""
         path = self._choice.path
@@ -110,18 +115,22 @@ class BeamSteering:
         if self._reports.is_up_to_date:
             self._planner.answered()
         report, bearing = self._attachment.take_report(then, report)
-        heard = self.belief.update(then, report) if report.powers else []
+        clear: list[tuple[Path, PathMeasurement]] = []
+        if report.powers:
+            clear, residuals = self.belief.update(then, report)
+            self._planner.search.take(residuals)
         if self._attachment.tracker:
-            heard = [pair for pair in heard if pair[0] is not path]
-        rows = self._bearings.take(then, heard, self._reports.are_short)
+            clear = [pair for pair in clear if pair[0] is not path]
+        rows = self._bearings.take(then, clear, self._reports.are_short)
         return rows + self._tracked_rows(then.view.stamp_ns, bearing)
 
     def _decide(self, now_ns: int) -> None:
         """Choose the path to serve while the next command is in force."""
         has_radio, old, params = self._has_radio(now_ns), self.serving, self.params
-        self.belief.refresh(now_ns, old, has_radio)
         ahead = self.belief.predict(now_ns, max(round(params.lead_s * NS_PER_S), self._slot_ns))
-        self._choice = decision.least_expected_loss(ahead, old, params.handover_db, has_radio)
+        self._choice = decision.least_expected_loss(
+            ahead, old, params.handover_db, has_radio, self.belief.noise.power
+        )
         self.serving, self._decided_ns = self._choice.path, now_ns
 
     def _probe(self, stamp_ns: int) -> Probes | None:
@@ -151,7 +160,10 @@ class BeamSteering:
             self.belief.advance(stamp_ns, has_radio)
         if not is_slot:
             return self._command(stamp_ns, is_pose)
-        if not has_radio or stamp_ns - self._decided_ns > 1.5 * self._slot_ns:
+        # The map is asked here, so that it never delays the answer to a message of pilots.
+        self.belief.refresh(stamp_ns, self.serving, has_radio)
+        is_stale = stamp_ns - self._decided_ns > 1.5 * self._slot_ns
+        if is_stale or not has_radio or self.serving not in self.belief.paths:
             self._decide(stamp_ns)
         news = self._command(stamp_ns, is_pose)._replace(probes=self._probe(stamp_ns))
         self._diagnostics.report_slot(stamp_ns, self._choice.path, self.commander.state, has_radio)

@@ -83,27 +83,51 @@ def steered_gains(
 ) -> Array:
     """Each beam has the amplitudes of its level among `apertures`."""
     gains = np.empty((len(aims), len(directions)))
-    across, up = _phasors(directions, 1, spacing), _phasors(directions, 2, spacing)
-    row, column = (apertures.shape[1] - 1) // 2, (apertures.shape[2] - 1) // 2
+    if spacing and bits == 0:
+        _separable_gains(apertures, spacing, exponent, aims, levels, directions, gains)
+        return gains
     for beam in range(len(aims)):
-        amplitudes = apertures[levels[beam]]
         x, y, z = aims[beam, 0], aims[beam, 1], aims[beam, 2]
-        weights = steering_weights(positions, amplitudes, spacing > 0, bits, x, y, z)
-        if spacing and bits == 0:
-            # The weights are an outer product, so one row and one column give the whole pattern.
-            wide, tall = (
-                _polynomial(weights[row], across),
-                _polynomial(weights[:, column].copy(), up),
-            )
-            scale = 1 / amplitudes[row, column] ** 2
-            for d in range(len(directions)):
-                power = (wide[0, d] ** 2 + wide[1, d] ** 2) * (tall[0, d] ** 2 + tall[1, d] ** 2)
-                gains[beam, d] = scale * power * element_gain(directions[d, 0], exponent)
-        else:
-            fields = beam_fields(positions, spacing, exponent, weights, directions)
-            for d in range(len(directions)):
-                gains[beam, d] = fields[d].real ** 2 + fields[d].imag ** 2
+        weights = steering_weights(positions, apertures[levels[beam]], spacing > 0, bits, x, y, z)
+        fields = beam_fields(positions, spacing, exponent, weights, directions)
+        for d in range(len(directions)):
+            gains[beam, d] = fields[d].real ** 2 + fields[d].imag ** 2
     return gains
+
+
+@kernel
+def _separable_gains(
+    apertures: Array,
+    spacing: float,
+    exponent: float,
+    aims: Array,
+    levels: NDArray[np.int64],
+    directions: Array,
+    gains: Array,
+) -> None:
+    """A grid's exact weights are an outer product, so one row and one column give the pattern."""
+    count, (_, rows, columns) = len(directions), apertures.shape
+    row, column = (rows - 1) // 2, (columns - 1) // 2
+    cos, sin, real, imag = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for d in range(count):
+        element = element_gain(directions[d, 0], exponent)
+        for beam in range(len(aims)):
+            gains[beam, d] = element / apertures[levels[beam], row, column] ** 2
+    for axis in (1, 2):
+        phasors = _phasors(directions, axis, spacing)
+        for beam in range(len(aims)):
+            back, level = cmath.rect(1.0, -2 * math.pi * spacing * aims[beam, axis]), levels[beam]
+            for d in range(count):
+                cos[d] = phasors[0, d] * back.real - phasors[1, d] * back.imag
+                sin[d] = phasors[0, d] * back.imag + phasors[1, d] * back.real
+                real[d] = imag[d] = 0.0
+            for n in range((columns if axis == 1 else rows) - 1, -1, -1):  # Horner's rule
+                amplitude = apertures[level, row, n] if axis == 1 else apertures[level, n, column]
+                for d in range(count):
+                    a, b = real[d], imag[d]
+                    real[d], imag[d] = a * cos[d] - b * sin[d] + amplitude, a * sin[d] + b * cos[d]
+            for d in range(count):
+                gains[beam, d] *= real[d] ** 2 + imag[d] ** 2
 
 
 @kernel

@@ -98,6 +98,9 @@ class SteeredCodebook(Codebook):
         # Near the peak a beam's loss is the variance of the phase error across the elements.
         spread = np.cov(array.positions.T, bias=True) + 1e-6 * np.eye(3)
         self._whitening = np.linalg.cholesky(spread).astype(np.float64)
+        orders = [aims[:, 2].argsort(kind="stable") for aims in sets]
+        sets = [aims[order] for aims, order in zip(sets, orders, strict=True)]
+        self._sets = [beams[order] for beams, order in zip(self._sets, orders, strict=True)]
         self._whitened = [np.ascontiguousarray((aims @ self._whitening).T) for aims in sets]
         amplitudes = np.array([array.amplitudes(*widening) for widening in self._widening])
         elements = array.spacing, array.params.element_exponent, array.params.phase_bits

@@ -16,7 +16,8 @@ Indices = NDArray[np.int64]
 class Steered(NamedTuple):
     """An array, with its elements' amplitudes for each wide level.
 
-    `whitened` has a column for each narrow beam's aim. Distances there are phase errors in turns.
+    `whitened` has a column for each narrow beam's aim, sorted by its last row. Distances there are
+    phase errors in turns.
     """
 
     positions: Array = np.empty((0, 3))
@@ -92,11 +93,19 @@ def nearest(whitened: Array, whitening: Array, x: float, y: float, z: float) -> 
     a = x * whitening[0, 0] + y * whitening[1, 0] + z * whitening[2, 0]
     b = y * whitening[1, 1] + z * whitening[2, 1]
     c = z * whitening[2, 2]
+    first, end = 0, whitened.shape[1]
+    while first < end:
+        middle = (first + end) // 2
+        first, end = (middle + 1, end) if whitened[2, middle] < c else (first, middle)
     place, least = 0, math.inf
-    for n in range(whitened.shape[1]):
-        distance = (whitened[0, n] - a) ** 2 + (whitened[1, n] - b) ** 2 + (whitened[2, n] - c) ** 2
-        if distance < least:
-            place, least = n, distance
+    for end, step in ((whitened.shape[1], 1), (-1, -1)):  # Outwards, until no aim can be nearer.
+        for n in range(first - (step < 0), end, step):
+            distance = (whitened[2, n] - c) ** 2
+            if distance > least:
+                break
+            distance += (whitened[0, n] - a) ** 2 + (whitened[1, n] - b) ** 2
+            if distance < least:
+                place, least = n, distance
     return place, least
 
 

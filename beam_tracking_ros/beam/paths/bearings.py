@@ -26,6 +26,9 @@ _GATHERING_NS = NS_PER_S * 3 // 10
 _STEEPEST_AZIMUTH_ONLY_RAD = math.radians(40)
 # The share of an amplitude that the fit leaves unexplained: at first, and at least. It is learnt.
 _FIRST_MISFIT, _LEAST_MISFIT, _MISFIT_GAIN = 0.1, 0.03, 0.05
+# The bearings of a mistaken path all err alike, so no filter could average them out.
+_SURE_IDENTITY = 0.8
+# Noise takes a true bearing this far from the belief less than once in a thousand times.
 _GATE_SIGMAS = 4.0
 _STRONGEST_REFLECTION_DB = 3.0
 
@@ -92,6 +95,8 @@ class Bearings:
                 del gathered[path, panel]
                 self._taken_ns = {p: t for p, t in self._taken_ns.items() if p in now.paths}
                 self._taken_ns[path] = stamp_ns
+                if self._belief.identity(now, row, row) < _SURE_IDENTITY:
+                    continue
                 aim = Aim(*angles, math.sqrt(now.view.covariances[row].trace() / 2))
                 rows += self.as_rows(path, panel, aim, self._fit(aim, readings))
         return rows
@@ -117,6 +122,7 @@ class Bearings:
         )
         angles, unknown = (azimuth, elevation if has_elevation else math.nan), (math.nan,) * 2
         ends = (*angles, *unknown) if self._params.at_station else (*unknown, *angles)
+        variance += path.ambiguity_rad**2
         sigma = math.sqrt(variance + panel_variance + len(path.route.walls) * WALL_TURN_RAD**2)
         anchor, anchor_sigma_m = self._anchor(path)
         row = path.station, math.nan, *ends, math.nan, sigma, *anchor.tolist(), anchor_sigma_m

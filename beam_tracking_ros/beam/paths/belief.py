@@ -15,19 +15,24 @@ from ..antenna.patterns import Indices, best_of
 from ..params import SteeringParams
 from . import levels
 from .budget import LinkBudget
-from .candidates import MOST_PATHS, Candidates, Visibility
+from .candidates import MOST_PATHS, RESOLUTION, Candidates, Visibility
 from .forecast import Forecast, Path, PilotReport
 from .geometry import Geometry
+from .identity import RouteIdentity
 from .integrity import Integrity
-from .measurement import WIDEST_LOBE_RAD, Association, PathMeasurement, associate
+from .measurement import WIDEST_LOBE_RAD, Association, PathMeasurement, Residuals, associate
 from .noise import NoiseFloor
 from .poses import PoseHistory
 from .routes import Kind, SpecularRoute, bounce_points
 from .shadows import Shadows
 
-_RESOLUTION_IN_WIDTHS = 0.45
-# A found path is taken to be this much longer than the direct one, give or take the second.
-_DETOUR, _DETOUR_SIGMA = 1.3, 0.3
+# One fan of rays can miss a wall, so this share of a path's ambiguity outlasts each survey.
+_AMBIGUITY_KEPT = 0.7
+# A direct path that is less likely than this to be what it is taken for is acquired again.
+_MISTAKEN = 0.05
+# What reflects a found path is taken to stand this far away, about a street's width. The detour
+# that this gives is uncertain by the first share of itself, and by the second of the whole path.
+_REFLECTOR_M, _DETOUR_SIGMA, _LENGTH_SIGMA = 12.0, 0.6, 0.1
 # A path's fading is learnt from about ten successive levels, and is never taken for less than this.
 _FADING_GAIN, _LEAST_FADING_DB2, _MOST_FADING_DB2 = 0.1, 0.2, 25.0
 
@@ -46,16 +51,17 @@ class PathBelief:
     ) -> None:
         self._codebook, self._panels, self._health = codebook, panels, health
         self.geometry = Geometry(params, site, poses, panels)
-        self.budget, self.noise = LinkBudget(panels), NoiseFloor()
+        self.budget, self.noise = LinkBudget(panels, bool(params.at_station)), NoiseFloor()
         self.integrity = Integrity(poses, float(np.nanmax(codebook.peak_gains)))
         self._width = min(float(np.nanmin(codebook.widths[:, 0])), WIDEST_LOBE_RAD)
-        resolution_rad = _RESOLUTION_IN_WIDTHS * self._width
-        self._candidates = Candidates(params, site, self.geometry, resolution_rad)
+        self._candidates = Candidates(params, site, self.geometry, self._width)
+        self._identity = RouteIdentity(params, poses, self._width, RESOLUTION * self._width)
+        self._poses, self._at_station = poses, bool(params.at_station)
         self.paths: tuple[Path, ...] = ()
         self._shadows = Shadows()
         self._stations = self._kinds = np.empty(0, np.int64)
         self._levels, self._levels_ns = np.empty((0, len(levels.LEVELS_DB))), 0
-        self._was_visible, self._visibility = np.empty(0), Visibility(0, np.empty((0, 14)), 1.0)
+        self._was_visible, self._visibility = np.empty(0), Visibility()
 
     def advance(self, stamp_ns: int, has_radio: bool) -> None:
         """Let the geometry's errors change until the time of a new pose."""
@@ -66,10 +72,15 @@ class PathBelief:
         view, then_ns = self.geometry.look(stamp_ns), max(stamp_ns + ahead_ns, self._levels_ns)
         panels, seen = self.budget.best_panels(view.units)
         beams, gains = best_of(self._codebook.patterns, seen)
-        powers = self.budget.powers(view.units, view.lengths, self.geometry.position_variance)
+        powers = self.budget.powers(view, self._kinds, self.geometry.position_variance)
         visibility, elapsed_s = self._visibility.at(then_ns), (then_ns - self._levels_ns) / NS_PER_S
         level = levels.predicted(
-            self._levels, self._kinds, elapsed_s, self._was_visible, visibility
+            self._levels,
+            self._kinds,
+            elapsed_s,
+            self._was_visible,
+            visibility,
+            self._visibility.edge_rate,
         )
         clear, pointing, expected = _expected(
             level, powers, panels, beams, gains, view.covariances, self._codebook.widths
@@ -105,8 +116,11 @@ class PathBelief:
             return np.empty((0, 3))
         return bounce_points(path.route, self.geometry.antenna_at(self._levels_ns))
 
-    def update(self, now: Forecast, report: PilotReport) -> list[tuple[Path, PathMeasurement]]:
-        """Take a report of a forecast's time. Return the evidence of the paths that were clear."""
+    def update(
+        self, now: Forecast, report: PilotReport
+    ) -> tuple[list[tuple[Path, PathMeasurement]], Residuals]:
+        """Take a report of a forecast's time. Return the measurements of the paths that were clear,
+        and what the paths leave unexplained."""
         stamp_ns = now.view.stamp_ns
         if excess := self.integrity.excess_power(now, report):
             self.budget.shift(*excess)
@@ -122,9 +136,17 @@ class PathBelief:
         self.noise.add(association.noise_samples)
         for key in association.unexplained:
             self._discover(stamp_ns, report, key[0])
-        if (row := self.integrity.misplaced_direct_path(now, self._levels)) >= 0:
+        row = self.integrity.misplaced_direct_path(now, self._levels)
+        if row >= 0 and self.identity(now, now.direct_row(now.paths[row].station), row) > 0.5:
             self._relocate(stamp_ns, row)
-        return observations
+        return observations, association.residuals
+
+    def identity(self, now: Forecast, row: int, seen_row: int) -> float:
+        """The probability that what is tracked in `seen_row` is the route in `row`."""
+        stamp_ns = now.view.stamp_ns
+        axes = now.view.axes if self._at_station else self._poses.at(stamp_ns).rotation
+        unit = axes.dot(now.view.units[seen_row])
+        return self._identity.probability(now.paths[row].route, stamp_ns, unit)
 
     def take_bearing(self, path: Path, panel: int, stamp_ns: int, bearing: Bearing) -> None:
         """Take a direction that a tracker measured, with or without its elevation."""
@@ -137,9 +159,13 @@ class PathBelief:
 
     def refresh(self, stamp_ns: int, serving: Path | None, has_radio: bool) -> None:
         """Take on the routes that are coming into view, and drop those that have left it."""
-        if not self._candidates.is_due(stamp_ns):
+        if not self._candidates.is_due(stamp_ns, has_radio):
             return
         now = self.predict(stamp_ns)
+        if serving and self._is_mistaken(now, serving):
+            self.geometry.forget_pose()
+            self._forget_levels(now)
+            now = self.predict(stamp_ns)
         selection = self._candidates.select(now, serving, has_radio)
         self._levels, self._was_visible = now.levels, now.visibility
         self._levels_ns = max(stamp_ns, self._levels_ns)
@@ -152,6 +178,9 @@ class PathBelief:
         ):
             self._add(route, visibility, now.view.antenna)
         self._visibility = selection.visibility
+        self._identity.take_survey(*selection.surveyed)
+        for path, ambiguity in zip(self.paths, selection.ambiguities, strict=True):
+            path.ambiguity_rad = max(ambiguity, _AMBIGUITY_KEPT * path.ambiguity_rad)
 
     def include(self, stations: set[int], stamp_ns: int) -> None:
         """Take on the stations that a radio reports of its own accord, wherever they are."""
@@ -191,7 +220,10 @@ class PathBelief:
             path.fading_db2 = max(fading, _LEAST_FADING_DB2)
         path.hits += elapsed_s > 0
         path.detected_ns, path.level_db = max(stamp_ns, path.detected_ns), evidence.level_db
-        if path.is_confirmed and path.kind is Kind.DIRECT:
+        is_usual = evidence.level_db > levels.CLEAR_DB[path.kind] + levels.SHADOWED_DB[0]
+        if path.is_confirmed and (
+            path.kind is Kind.DIRECT or (path.kind is Kind.REFLECTED and is_usual)
+        ):
             self.budget.learn(row, panel, now.view, evidence.level_db, elapsed_s)
         if path.is_confirmed and path.kind is not Kind.FOUND:
             self.integrity.confirm(stamp_ns, path.kind)
@@ -209,8 +241,11 @@ class PathBelief:
         unit = now.view.axes @ self._panels.antenna_from_panel[panel] @ seen
         if not steers_in_elevation(self._codebook, beam):
             unit[2] = math.tan(now.view.angles[direct, 1]) * math.hypot(*unit[:2])
-        line = _DETOUR * now.view.lengths[direct] * unit / np.linalg.norm(unit)
-        route = self._candidates.found(station, now.view.antenna, line)
+        unit /= np.linalg.norm(unit)
+        far_end = now.view.lengths[direct] * now.view.axes.dot(now.view.units[direct])
+        near_m = min(_REFLECTOR_M, now.view.lengths.item(direct))
+        length_m = near_m + math.dist(near_m * unit, far_end)
+        route = self._candidates.found(station, now.view.antenna, length_m * unit)
         self._add_unsurveyed(route, now.view.antenna)
         self.geometry.tie_to_pose(stamp_ns, panel)
         self._health.count("paths found")
@@ -219,6 +254,13 @@ class PathBelief:
             if evidence.row == len(self.paths) - 1:
                 self._levels[-1] = now.levels[-1]
                 self._take(now, evidence)
+
+    def _is_mistaken(self, now: Forecast, path: Path) -> bool:
+        """Whether what is tracked as a direct path has turned out to be one of its reflections."""
+        if not (path.kind is Kind.DIRECT and path.is_confirmed and self._poses.has_covariance):
+            return False
+        row = now.paths.index(path)
+        return self.identity(now, row, row) < _MISTAKEN
 
     def _relocate(self, stamp_ns: int, row: int) -> None:
         """A found path has turned out to be its station's direct one."""
@@ -236,7 +278,9 @@ class PathBelief:
         """Give one path what was measured of another, which has turned out to be the same."""
         path, twin = self.paths[row], self.paths[other]
         amplitude = self._levels[other] @ levels.AMPLITUDES
-        level_db = 20 * math.log10(amplitude * now.view.lengths[row] / now.view.lengths[other])
+        level_db = 20 * math.log10(
+            amplitude * now.clear_amplitudes[other] / now.clear_amplitudes[row]
+        )
         self._levels[row] = levels.around(level_db)
         path.hits = twin.hits * (level_db > levels.SHADOWED_DB[path.kind])
         path.detected_ns, path.level_db = twin.detected_ns, level_db
@@ -251,7 +295,9 @@ class PathBelief:
         if route.kind is Kind.FOUND:  # A beam gives its direction, but hardly its length.
             line = route.anchor - antenna
             covariance = (self._width / 3) ** 2 * (line @ line) * np.eye(3)
-            covariance += (_DETOUR_SIGMA / _DETOUR) ** 2 * np.outer(line, line)
+            direct_m = math.dist(self._candidates.direct(route.station).anchor, antenna)
+            detour = max(1 - direct_m / max(math.hypot(*line), 1e-9), 0.0)
+            covariance += (_DETOUR_SIGMA * detour + _LENGTH_SIGMA) ** 2 * np.outer(line, line)
         self.geometry.add(route, covariance)
         self.budget.add(route)
         self.paths += (Path(route),)

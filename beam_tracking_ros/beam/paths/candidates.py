@@ -1,11 +1,10 @@
-"""Which routes are worth a belief: those of the map and the memory that promise the most."""
+"""Which routes are worth a belief: those of the map and the memory that should be strongest."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.angles import directions_at
 from ...core.types import NS_PER_S, Array, kernel
 from ...site.site import Site
 from ..params import SteeringParams
@@ -16,25 +15,37 @@ from .memory import PathMemory
 from .route_finder import RouteFinder
 from .routes import Kind, SpecularRoute, found_route
 
+# More paths than this could not be kept up to date on a slot's probes.
 MOST_PATHS = 20
+# The map is asked this often, about the places at these times from now. They outlast the period, so
+# that the decision can look ahead.
 _SURVEY_PERIOD_NS = NS_PER_S // 4
-# The map is asked about these times from now. Each is tried from two places, on either side of the
-# predicted one, since an edge is only known to within the errors of the pose and the map.
-_TIMES_S: Array = np.repeat(np.arange(-0.1, 0.55, 0.1), 2)
-_SIDES = directions_at(24 * _TIMES_S, 0 * _TIMES_S)
-_SIDES[1::2] *= -1
-_ASIDE_RANGE_M = 0.2, 3.0
-# What the radio has heard outlasts the map's word for this long.
+_TIMES_S: Array = np.arange(0.0, 0.55, 0.1)
+# An edge is never known better than the first, and a street is too narrow to try the second.
+_SIGMA_RANGE_M = 0.2, 2.5
+# Under half the step of `_TIMES_S`, the blur would no longer interpolate between them.
+_BLUR_RANGE_S = 0.05, 1.0
+# An edge lies anywhere within about three sigmas of road, and the blur is half a sigma.
+_EDGE_IN_BLURS = 6.0
+# A path that the radio has detected is kept for this long, whatever the map says.
 _DETECTION_LASTS_NS = NS_PER_S
+# Two paths that are closer than the first, in beamwidths, cannot be told apart and count as one. Up
+# to the second they share beams, and pull each other's apparent direction.
+RESOLUTION, _OVERLAP = 0.45, 0.9
 _PRIOR_AMPLITUDES = levels.IN_VIEW @ levels.AMPLITUDES
 
 
 class Visibility(NamedTuple):
     """What the map said of each path, a row a path, at `_TIMES_S` from a stamp."""
 
-    stamp_ns: int
-    samples: Array
-    blur_s: float
+    stamp_ns: int = 0
+    samples: Array = np.empty((0, len(_TIMES_S)))
+    blur_s: float = 1.0
+
+    @property
+    def edge_rate(self) -> float:
+        """How often a second the vehicle passes an edge whose place is uncertain."""
+        return 1 / (_EDGE_IN_BLURS * self.blur_s)
 
     def at(self, stamp_ns: int) -> Array:
         """The probability that no building hides each path."""
@@ -42,32 +53,35 @@ class Visibility(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """The rows to keep and the routes to add; `visibility` has the former and then the latter.
+    """The rows to keep and the routes to add; `visibility` and `ambiguities` are in that order.
 
     `merged` holds pairs of rows: one that is dropped, and the one that it cannot be told from.
+    `surveyed` has every route that was traced, and its visibility over the next moments.
     """
 
     kept: list[int]
     added: list[SpecularRoute]
     merged: list[tuple[int, int]]
     visibility: Visibility
+    ambiguities: list[float]
+    surveyed: tuple[list[SpecularRoute], Array]
 
 
 class Candidates:
-    """Two paths that lie within `resolution_rad` of each other share a beam, and are one path."""
+    """`width_rad` is that of the narrowest beam."""
 
     def __init__(
-        self, params: SteeringParams, site: Site, geometry: Geometry, resolution_rad: float
+        self, params: SteeringParams, site: Site, geometry: Geometry, width_rad: float
     ) -> None:
         self._finder, self._geometry = RouteFinder(site, params.stations_in(site)), geometry
         self._site, self._at_station = site, bool(params.at_station)
         self._map_variance = params.map_sigma_m**2
-        self._resolution_cosine = math.cos(resolution_rad)
+        self._width_rad = width_rad
         self._memory = PathMemory()
-        self._surveyed_ns = -math.inf
+        self._surveyed_ns, self._had_radio = -math.inf, False
 
-    def is_due(self, stamp_ns: int) -> bool:
-        return stamp_ns - self._surveyed_ns >= _SURVEY_PERIOD_NS
+    def is_due(self, stamp_ns: int, has_radio: bool) -> bool:
+        return has_radio != self._had_radio or stamp_ns - self._surveyed_ns >= _SURVEY_PERIOD_NS
 
     def direct(self, station: int) -> SpecularRoute:
         return self._finder.direct(station)
@@ -81,15 +95,18 @@ class Candidates:
     def select(self, now: Forecast, serving: Path | None, has_radio: bool) -> Selection:
         """With no radio to check them, only direct paths are of use."""
         stamp_ns = self._surveyed_ns = now.view.stamp_ns
-        places, blur_s = self._places(stamp_ns)
+        self._had_radio = has_radio
+        track, sigma_m, blur_s = self._track(stamp_ns)
         known = [path.route for path in now.paths]
-        stations = self._finder.stations(places)
+        stations = self._finder.stations(track, sigma_m)
         in_reach = [route.station for route in stations]
         routes = known + [route for route in stations if now.direct_row(route.station) < 0]
         if has_radio:
-            routes += self._finder.reflections(in_reach, places[-len(places) // 3], known)
+            routes += self._finder.reflections(in_reach, track[len(track) // 2], known)
             routes += [r for r in self._recalled(now) if r.station in in_reach]
-        visible = self._finder.visibility(routes, places)
+        errors = {n: self._geometry.station_error(n) for n in {route.station for route in routes}}
+        shifts = np.array([errors[route.station] for route in routes]) - self._geometry.map_error()
+        visible = self._finder.visibility(routes, shifts, track, sigma_m)
 
         amplitudes, units = self._expected_amplitudes(now, routes, visible.max(axis=1))
         is_wanted = [
@@ -99,29 +116,32 @@ class Candidates:
         for n, path in enumerate(now.paths):
             is_recent = stamp_ns - path.detected_ns < _DETECTION_LASTS_NS or path is serving
             is_wanted[n] = has_radio and (is_recent or (is_wanted[n] and path.kind != Kind.FOUND))
-        rows, merged = self._distinct(
-            routes, is_wanted, amplitudes, units, visible[:, 2:6].max(axis=1)
-        )
+        apart = self._separations(routes, units)
+        is_mapped = np.array([route.kind is not Kind.FOUND for route in routes])
+        in_map = visible[:, :2].max(axis=1) * is_mapped
+        rows, merged = self._distinct(routes, is_wanted, amplitudes, apart, in_map > 0)
         needed = {*in_reach, *(routes[n].station for n in rows)}
         rows += [n for n, r in enumerate(routes) if r.kind is Kind.DIRECT and r.station in needed]
         rows = sorted(set(rows))
-        samples = np.where(visible[rows], 1.0, levels.MAP_ERROR_SHARE)
+        samples = np.maximum(visible[rows], levels.MAP_ERROR_SHARE)
         return Selection(
             [n for n in rows if n < len(known)],
             [routes[n] for n in rows if n >= len(known)],
             [pair for pair in merged if max(pair) < len(known)],
             Visibility(stamp_ns, samples, blur_s),
+            self._ambiguities(routes, apart, in_map)[rows].tolist(),
+            (routes, visible.max(axis=1)),
         )
 
-    def _places(self, stamp_ns: int) -> tuple[Array, float]:
-        """Where to survey from, and the time that the vehicle takes to cross its uncertainty."""
-        stamps_ns = (stamp_ns + _TIMES_S[::2] * NS_PER_S).astype(np.int64).tolist()
+    def _track(self, stamp_ns: int) -> tuple[Array, float, float]:
+        """The antenna's places in the map, their sigma, and the time to cross half that."""
+        stamps_ns = (stamp_ns + _TIMES_S * NS_PER_S).astype(np.int64).tolist()
         track = np.array([self._geometry.antenna_at(then_ns) for then_ns in stamps_ns])
         variance = (self._geometry.position_variance + self._map_variance) / 3
-        aside_m = min(max(math.sqrt(variance), _ASIDE_RANGE_M[0]), _ASIDE_RANGE_M[1])
-        speed = math.dist(track[0], track[-1]) / np.ptp(_TIMES_S)
-        blur_s = min(max(aside_m / 2 / max(speed, 1e-3), 0.04), 1.0)
-        return track.repeat(2, axis=0) + aside_m * _SIDES, blur_s
+        sigma_m = min(max(math.sqrt(variance), _SIGMA_RANGE_M[0]), _SIGMA_RANGE_M[1])
+        speed = math.dist(track[0], track[-1]) / _TIMES_S[-1]
+        blur_s = min(max(sigma_m / 2 / max(speed, 1e-3), _BLUR_RANGE_S[0]), _BLUR_RANGE_S[1])
+        return track - self._geometry.map_error(), sigma_m, blur_s
 
     def _recalled(self, now: Forecast) -> list[SpecularRoute]:
         for row, path in enumerate(now.paths):
@@ -148,25 +168,34 @@ class Candidates:
         shortest = {r.station: lengths[n] for n, r in enumerate(routes) if r.kind is Kind.DIRECT}
         return shares / np.maximum(lengths, [shortest.get(r.station, 0) for r in routes]), units
 
+    def _separations(self, routes: list[SpecularRoute], units: Array) -> Array:
+        """The angle between each pair in beamwidths. Those of two stations are far apart."""
+        stations = np.array([route.station for route in routes])
+        cosines = np.where(stations[:, None] == stations, units @ units.T, -1.0)
+        return np.sqrt(2 * np.maximum(1 - cosines, 0.0)) / self._width_rad
+
+    def _ambiguities(self, routes: list[SpecularRoute], apart: Array, in_map: Array) -> Array:
+        """The angle to a route's nearest rival, if that is in view and may be about as strong."""
+        bounces = np.array([len(route.walls) for route in routes])
+        is_rival = bounces <= bounces[:, None] + 1
+        pulls = apart * np.exp(-((apart / _OVERLAP) ** 4)) * np.sqrt(in_map) * is_rival
+        return self._width_rad * pulls.max(axis=1)
+
     def _distinct(
         self,
         routes: list[SpecularRoute],
         is_wanted: list[bool],
         amplitudes: Array,
-        units: Array,
-        is_visible: Array,
+        apart: Array,
+        is_mapped: Array,
     ) -> tuple[list[int], list[tuple[int, int]]]:
         """The strongest routes that can be told apart. A known anchor wins over a guessed one."""
-        is_mapped = is_visible & np.array([route.kind is not Kind.FOUND for route in routes])
-        is_close = (units @ units.T > self._resolution_cosine).tolist()
+        is_close = (apart < RESOLUTION).tolist()
         rows: list[int] = []
         merged = []
         for n in np.lexsort((-amplitudes, ~is_mapped)).tolist():
             if is_wanted[n] or (routes[n].kind is Kind.DIRECT and is_mapped[n]):
-                twins = (
-                    m for m in rows if is_close[n][m] and routes[m].station == routes[n].station
-                )
-                twin = next(twins, None)
+                twin = next((m for m in rows if is_close[n][m]), None)
                 if twin is None or routes[n].kind is Kind.DIRECT:
                     rows.append(n)
                 else:

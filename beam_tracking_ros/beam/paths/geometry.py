@@ -170,6 +170,15 @@ class Geometry:
         position, rotation, _ = self._poses.at(stamp_ns)
         return lines.corrected_pose(position, rotation, self._lever, self._errors.mean)[0]
 
+    def map_error(self) -> Array:
+        """How far the walls stand from where the map has them."""
+        return self._errors.mean[lines.MAP : lines.MAP + 3]
+
+    def station_error(self, station: int) -> Array:
+        """How far a station stands from its stated place."""
+        first = self._station_blocks.get(station)
+        return np.zeros(3) if first is None else self._errors.mean[first : first + 3]
+
     def update(
         self, view: PathDirections, row: int, panel: int, pull: Array, shrink: Array
     ) -> None:

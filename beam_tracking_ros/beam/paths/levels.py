@@ -18,12 +18,14 @@ LEVELS_DB: Array = np.append(np.arange(12.0, -34.0, -STEP_DB), -100.0)
 POWERS, AMPLITUDES = 10 ** (LEVELS_DB / 10), 10 ** (LEVELS_DB / 20)
 
 # The tables below have an entry for each `Kind`: direct, one wall, two walls, found.
-# A path that nothing blocks: building materials lose about 6 dB a bounce, and metal nothing.
-_CLEAR_DB, _CLEAR_SIGMA_DB = np.array((0.0, -6.0, -10.5, -4.0)), np.array((2.5, 4.5, 5.0, 5.0))
+# A path that nothing blocks. Building materials lose about 6 dB a bounce, and metal nothing. The
+# `budget` adds what a mapped wall's angle of incidence changes.
+CLEAR_DB, _CLEAR_SIGMA_DB = np.array((0.0, -6.0, -12.0, -3.0)), np.array((2.5, 4.0, 4.5, 5.0))
 # How often a path that the map allows is clear of what the map lacks, such as traffic.
-_CLEAR_SHARE = np.array((0.85, 0.6, 0.5, 0.3))
-# How often the level is drawn afresh, a second. Passing a lorry takes a second or two.
-_RENEWAL_RATE = np.array((0.7, 1.0, 1.0, 1.0))
+CLEAR_SHARE = np.array((0.85, 0.6, 0.5, 0.3))
+# How often the level is drawn afresh, a second. Passing a lorry takes a second or two, and its
+# reflection is seen for less than that.
+_RENEWAL_RATE = np.array((0.7, 1.0, 1.0, 1.7))
 # A weaker path is shadowed. What is left of it comes round an edge, from another direction.
 SHADOWED_DB = np.array((-8.0, -19.0, -23.0, -40.0))
 CLEAR_BINS = (SHADOWED_DB[:, None] <= LEVELS_DB).sum(axis=1)
@@ -43,9 +45,9 @@ _SHADOW = (1 - _ABSENT_SHARE) * _normalised(((LEVELS_DB < -8) & (LEVELS_DB > -10
 _SHADOW[-1] = _ABSENT_SHARE
 # Student's t, since a station may be stronger than any that has been heard.
 _CLEAR = _normalised(
-    (1 + ((LEVELS_DB - _CLEAR_DB[:, None]) / _CLEAR_SIGMA_DB[:, None]) ** 2 / 9) ** -5
+    (1 + ((LEVELS_DB - CLEAR_DB[:, None]) / _CLEAR_SIGMA_DB[:, None]) ** 2 / 9) ** -5
 )
-IN_VIEW = _CLEAR_SHARE[:, None] * _CLEAR + (1 - _CLEAR_SHARE[:, None]) * _SHADOW
+IN_VIEW = CLEAR_SHARE[:, None] * _CLEAR + (1 - CLEAR_SHARE[:, None]) * _SHADOW
 
 
 def prior(kind: int, visibility: float) -> Array:
@@ -60,13 +62,28 @@ def around(level_db: float) -> Array:
     )
 
 
+def blur(sigma_db: float) -> Array:
+    """The matrix that adds a normal error to a level. No signal stays as it is."""
+    return _normalised(np.exp(-(((LEVELS_DB - LEVELS_DB[:, None]) / sigma_db) ** 2) / 2))
+
+
 def predicted(
-    levels: Array, kinds: Indices, elapsed_s: float, was_visible: Array, is_visible: Array
+    levels: Array,
+    kinds: Indices,
+    elapsed_s: float,
+    was_visible: Array,
+    is_visible: Array,
+    edge_rate: float = 0.0,
 ) -> Array:
-    """Rows of histograms some time later, by when their visibility in the map has changed."""
-    wander, renewed = _transition(round(min(max(elapsed_s, 0.0), 20.0), 2))
-    tables = wander, renewed, IN_VIEW, _SHADOW, CLEAR_BINS
-    return _predicted(levels, kinds, was_visible, is_visible, *tables)
+    """Rows of histograms some time later, by when their visibility in the map has changed.
+
+    A path that the map does not surely show is near an edge. The vehicle crosses such edges, either
+    way, up to `edge_rate` times a second.
+    """
+    elapsed_s = min(max(elapsed_s, 0.0), 20.0)
+    wander, renewed = _transition(round(elapsed_s, 2))
+    crossed = -math.expm1(-edge_rate * elapsed_s)
+    return _predicted(levels, kinds, was_visible, is_visible, crossed, wander, renewed)
 
 
 @lru_cache(maxsize=256)
@@ -89,31 +106,31 @@ def _predicted(
     kinds: Indices,
     was_visible: Array,
     is_visible: Array,
+    crossed: float,
     wander: Array,
     renewed: Array,
-    in_view: Array,
-    shadow: Array,
-    clear_bins: Indices,
 ) -> Array:
     out = np.zeros_like(levels)
     for n in range(len(levels)):
         kind, before, after = kinds[n], was_visible[n], is_visible[n]
         hidden = max(before - after, 0.0) / (before + _LATE_EDGE_SHARE)
         # A shadow may be of something that the map lacks, and then it stays.
-        revealed = max(after - before, 0.0) / (1 - before * _CLEAR_SHARE[kind])
+        revealed = max(after - before, 0.0) / (1 - before * CLEAR_SHARE[kind])
+        hidden += (1 - hidden) * crossed * (1 - after) ** 2
+        revealed += (1 - revealed) * crossed * (1 - after) * after
         to_view, to_shadow = renewed[kind] * after, renewed[kind] * (1 - after)
-        for old in range(len(shadow)):
+        for old in range(len(_SHADOW)):
             mass = (1 - renewed[kind]) * levels[n, old]
-            if old < clear_bins[kind]:
+            if old < CLEAR_BINS[kind]:
                 to_shadow += hidden * mass
                 mass *= 1 - hidden
             else:
                 to_view += revealed * mass
                 mass *= 1 - revealed
-            for new in range(len(shadow)):
+            for new in range(len(_SHADOW)):
                 out[n, new] += mass * wander[kind, old, new]
-        for new in range(len(shadow)):
-            out[n, new] += to_view * in_view[kind, new] + to_shadow * shadow[new]
+        for new in range(len(_SHADOW)):
+            out[n, new] += to_view * IN_VIEW[kind, new] + to_shadow * _SHADOW[new]
     return out
 
 

@@ -4,12 +4,13 @@ The paths are weighed in turn, the strongest first, each with the others as its 
 """
 
 import math
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.matrices import product
+from ...core.matrices import add_block, product
 from ...core.types import Array, kernel
 from ..antenna.patterns import Indices, Patterns, gains_of
 from . import likelihood
@@ -26,7 +27,7 @@ _MOST_BEAMS_A_PATH = 9
 _MAIN_LOBE, _AIMED = 0.1, 0.3
 # Errors of the elements fill a pattern's nulls to about the first share of its peak. The first side
 # lobe of a uniform array, with some fading, can reach the second.
-_SIDE_LOBE_FLOOR, _SIDE_LOBE_PEAK = 0.002, 0.05
+SIDE_LOBE_FLOOR, _SIDE_LOBE_PEAK = 0.002, 0.05
 # A reading this many times what the known paths should give is of something else.
 _UNEXPLAINED = 2.5
 # Paths that share a beam make it fade, and also move its apparent direction (glint). By the two-ray
@@ -54,12 +55,25 @@ class PathMeasurement(NamedTuple):
     powers: Array
 
 
+class Residuals(NamedTuple):
+    """What the known paths leave for the search, a row a pilot.
+
+    `powers` holds each reading and what the noise and those paths explain of it. `axes` are the
+    panels' in `map`.
+    """
+
+    keys: Indices
+    powers: Array
+    axes: Array
+
+
 class Association(NamedTuple):
     """`unexplained` lists, for each station that has one, its strongest pilot of no known path."""
 
     evidence: list[PathMeasurement]
     noise_samples: list[float]
     unexplained: list[tuple[int, int, int]]
+    residuals: Residuals
 
 
 class _Pilots(NamedTuple):
@@ -91,47 +105,52 @@ def associate(
     """Weigh a report of a forecast's time, and update the histograms `levels` in place."""
     keys = [*report.powers, *report.weaker]
     powers = np.array([*report.powers.values(), *[report.bound] * len(report.weaker)])
-    pilots = _Pilots(np.array(keys, np.int64), powers, len(report.powers), noise_power)
+    numbers = np.fromiter(chain.from_iterable(keys), np.int64).reshape(-1, 3)
+    pilots = _Pilots(numbers, powers, len(report.powers), noise_power)
     fading = np.array([path.fading_db2 for path in now.paths])
     paths = _Paths(now.stations, now.kinds, fading, now.gains, now.panel_powers, levels)
-    evidence, noise, excess = _associate(pilots, paths, now.view, patterns, panel_axes)
-    unexplained = (
-        {keys[n][0]: keys[n] for n in excess.argsort().tolist() if excess[n] > 0}
-        if excess.any()
-        else {}
+    found, noise, excess, explained, axes = _associate(
+        pilots, paths, now.view, patterns, panel_axes
     )
-    samples = [sample for sample in noise.tolist() if sample >= 0 and report.shows_noise]
+    strongest_last = sorted((power, n) for n, power in enumerate(excess.tolist()) if power > 0)
+    unexplained = {keys[n][0]: keys[n] for _, n in strongest_last}
+    samples = [sample for sample in noise.tolist() if sample >= 0] if report.shows_noise else []
     return Association(
-        list(map(PathMeasurement._make, evidence)), samples, list(unexplained.values())
+        list(map(PathMeasurement._make, found)),
+        samples,
+        list(unexplained.values()),
+        Residuals(numbers, explained, axes),
     )
 
 
 @kernel
 def _associate(
     pilots: _Pilots, paths: _Paths, view: PathDirections, patterns: Patterns, panel_axes: Array
-) -> tuple[list[Any], Array, Array]:
+) -> tuple[list[Any], Array, Array, Array, Array]:
     clear, is_near = _clear_powers(pilots, paths, view, patterns, panel_axes)
     means, strengths, evidence = np.zeros(len(paths.kinds)), np.zeros(len(paths.kinds)), []
     for row in range(len(means)):
         means[row] = _mean_power(paths.levels[row])
         strengths[row] = means[row] * paths.unit_powers[row, 0]
+    axes, near = np.zeros_like(panel_axes), np.zeros(len(clear))
+    for panel in range(len(axes)):
+        add_block(axes[panel], 0, 0, product(view.axes, panel_axes[panel]), 1.0)
     for row in _largest(strengths, len(strengths)):
         for panel in range(len(panel_axes)):
-            near = np.zeros(len(clear))
+            count = 0
             for n in range(len(clear)):
-                if is_near[n, row] and pilots.keys[n, 1] == panel:
-                    near[n] = pilots.powers[n] + 1e-300
-            chosen = _largest(near, _MOST_BEAMS_A_PATH)
-            if len(chosen):
-                axes = product(view.axes, panel_axes[panel])
+                is_chosen = is_near[n, row] and pilots.keys[n, 1] == panel
+                near[n], count = (pilots.powers[n] + 1e-300) * is_chosen, count + is_chosen
+            if count:
+                chosen = _largest(near, min(count, _MOST_BEAMS_A_PATH))
                 evidence.append(
                     _measure_path(
-                        row, panel, chosen, clear, means, pilots, paths, view, patterns, axes
+                        row, panel, chosen, clear, means, pilots, paths, view, patterns, axes[panel]
                     )
                 )
                 means[row] = _mean_power(paths.levels[row])
-    noise, excess = _remainder(clear, means, pilots, paths)
-    return evidence, noise, excess
+    noise, excess, explained = _remainder(clear, means, pilots, paths)
+    return evidence, noise, excess, explained, axes
 
 
 @kernel
@@ -141,26 +160,39 @@ def _clear_powers(
     """What each pilot gets from each path at 0 dB, and whether its main lobe may hold it."""
     clear = np.zeros((len(pilots.keys), len(paths.kinds)))
     is_near, rows = np.zeros(clear.shape, np.bool_), np.empty(len(paths.kinds), np.int64)
-    seen = np.empty((len(rows), 3))
-    for n in range(len(clear)):
-        station, panel, beam = pilots.keys[n, 0], pilots.keys[n, 1], pilots.keys[n, 2]
-        count, axes = 0, panel_axes[panel]
+    seen, is_done = np.empty((len(rows), 3)), np.zeros(len(clear), np.bool_)
+    group, beams = np.empty(len(clear), np.int64), np.empty(len(clear), np.int64)
+    for first in range(len(clear)):
+        if is_done[first]:
+            continue
+        # The pilots of one station and panel see the same paths in the same directions.
+        station, panel, size, count = pilots.keys[first, 0], pilots.keys[first, 1], 0, 0
+        for n in range(first, len(clear)):
+            if pilots.keys[n, 0] == station and pilots.keys[n, 1] == panel:
+                group[size], beams[size], is_done[n], size = n, pilots.keys[n, 2], True, size + 1
+        axes = panel_axes[panel]
         for row in range(len(rows)):
             if paths.stations[row] == station:
                 x, y, z = view.units[row, 0], view.units[row, 1], view.units[row, 2]
                 for i in range(3):
                     seen[count, i] = x * axes[0, i] + y * axes[1, i] + z * axes[2, i]
                 rows[count], count = row, count + 1
-        gains = gains_of(patterns, pilots.keys[n, 2:], seen[:count])
+        gains = gains_of(patterns, beams[:size], seen[:count])
         for m in range(count):
-            row, cosine = rows[m], 0.0
-            for i in range(3):
-                cosine += patterns.directions[beam, i] * seen[m, i]
-            reach = 3 * math.sqrt(max(view.covariances[row, 0, 0], view.covariances[row, 1, 1]))
-            reach = min(reach + min(patterns.widths[beam, 0], WIDEST_LOBE_RAD) / 2, math.pi)
+            row = rows[m]
             peak = paths.peak_gains[row]
-            is_near[n, row] = cosine > math.cos(reach) or gains[0, m] > _MAIN_LOBE * peak
-            clear[n, row] = (gains[0, m] + _SIDE_LOBE_FLOOR * peak) * paths.unit_powers[row, panel]
+            sigma = math.sqrt(max(view.covariances[row, 0, 0], view.covariances[row, 1, 1]))
+            for k in range(size):
+                n, beam, cosine = group[k], beams[k], 0.0
+                for i in range(3):
+                    cosine += patterns.directions[beam, i] * seen[m, i]
+                reach = min(3 * sigma + min(patterns.widths[beam, 0], WIDEST_LOBE_RAD) / 2, math.pi)
+                is_near[n, row] = gains[k, m] > _MAIN_LOBE * peak or (
+                    cosine > 1 - reach**2 / 2 and cosine > math.cos(reach)
+                )
+                clear[n, row] = (gains[k, m] + SIDE_LOBE_FLOOR * peak) * paths.unit_powers[
+                    row, panel
+                ]
     return clear, is_near
 
 
@@ -199,7 +231,7 @@ def _measure_path(
     focus = offset_of(patterns.directions[beams[0]], view.angles[row], axes)
     offsets, weights, steps = likelihood.grid(spread, focus, widths)
     gains = gains_of(patterns, beams, directions_around(view.angles[row], offsets, axes))
-    floor, clear_bins = _SIDE_LOBE_FLOOR * paths.peak_gains[row], CLEAR_BINS[paths.kinds[row]]
+    floor, clear_bins = SIDE_LOBE_FLOOR * paths.peak_gains[row], CLEAR_BINS[paths.kinds[row]]
     joint = likelihood.joint(gains, floor, readings, is_bound, backgrounds)
     prior = faded(level, fading)
     marginal, level_db, variance, is_clear = likelihood.level_posterior(
@@ -212,9 +244,13 @@ def _measure_path(
 
 
 @kernel
-def _remainder(clear: Array, means: Array, pilots: _Pilots, paths: _Paths) -> tuple[Array, Array]:
-    """For each pilot, a sample of the noise or else -1, and its power if no path explains that."""
+def _remainder(
+    clear: Array, means: Array, pilots: _Pilots, paths: _Paths
+) -> tuple[Array, Array, Array]:
+    """For each pilot: a sample of the noise or else -1; its power if no path explains that; and its
+    row of `Residuals.powers`."""
     noise, excess = np.full(len(clear), -1.0), np.zeros(len(clear))
+    explained = np.empty((len(clear), 2))
     for n in range(len(clear)):
         expected = strongest = 0.0
         for row in range(len(means)):
@@ -230,7 +266,10 @@ def _remainder(clear: Array, means: Array, pilots: _Pilots, paths: _Paths) -> tu
                 noise[n] = power / 100
         least = DETECTION_THRESHOLD * pilots.noise_power + _UNEXPLAINED * expected
         excess[n] = power * (power > least + _SIDE_LOBE_PEAK * strongest)
-    return noise, excess
+        # A beam that was left out shows only that nothing is above the bound.
+        background = max(pilots.noise_power + expected, pilots.powers[n] - power, 1e-300)
+        explained[n, 0], explained[n, 1] = max(power, background), background
+    return noise, excess, explained
 
 
 @kernel

@@ -40,7 +40,7 @@ def route_via(
     station: int, position: Array, walls: Array, kind: Kind | None = None
 ) -> SpecularRoute:
     """The route from a station at `position` off some walls, by the image method."""
-    anchor, mirror = _image(position, np.ascontiguousarray(walls))
+    anchor, mirror = image_of(position, np.ascontiguousarray(walls))
     return SpecularRoute(station, Kind(len(walls)) if kind is None else kind, walls, anchor, mirror)
 
 
@@ -67,18 +67,20 @@ def bounce_points(route: SpecularRoute, antenna: Array) -> Array:
 
 
 @kernel
-def _image(position: Array, walls: Array) -> tuple[Array, Array]:
+def image_of(position: Array, walls: Array) -> tuple[Array, Array]:
+    """A route's anchor and mirror."""
     image, mirror = position.copy(), np.zeros((3, 3))
     mirror[0, 0] = mirror[1, 1] = mirror[2, 2] = 1.0
     for wall in walls[::-1]:
-        _reflect(image, wall, wall[3])
+        reflect(image, wall, wall[3])
         for i in range(3):
-            _reflect(mirror[:, i], wall, 0.0)
+            reflect(mirror[:, i], wall, 0.0)
     return image, mirror
 
 
 @kernel
-def _reflect(point: Array, normal: Array, offset: float) -> None:
+def reflect(point: Array, normal: Array, offset: float) -> None:
+    """Mirror a point in place, in the plane normal·x = offset."""
     height = point[0] * normal[0] + point[1] * normal[1] + point[2] * normal[2] - offset
     for i in range(3):
         point[i] -= 2 * height * normal[i]

@@ -52,7 +52,7 @@ class ProbePlanner:
     ) -> None:
         self._belief, self._bearings = belief, bearings
         self._patterns, self._panels = codebook.patterns, panels
-        self._search = Search(belief, codebook, panels)
+        self.search = Search(belief, codebook, panels)
         self._unanswered: dict[Path, int] = {}
         self._spirals = 0
 
@@ -62,33 +62,35 @@ class ProbePlanner:
 
     def plan(self, now: Forecast, serving: int, budget: int, is_tracked: bool) -> list[Key]:
         """The probes, the most valuable first. A tracker may be seeing to the serving path's."""
-        best = max(now.expected_amplitudes.max(), math.sqrt(self._belief.noise.power), 1e-150)
-        values = self._path_values(now, serving, best)
+        noise = max(math.sqrt(self._belief.noise.power), 1e-150)
+        best = max(now.expected_amplitudes.item(serving), noise)
+        levels, needs, backup = path_values(now.levels, now.clear_amplitudes, best, serving, noise)
+        values = self._probe_values(now, serving, levels, needs)
         bearing_row = self._add_bearing(now, values, serving if is_tracked else -1)
         if is_tracked and now.pointing[serving] > _SURE_POINTING:
             del values[serving]
         offers = [_Offer(v, row) for row, own in values.items() for v in own if v > PROBE_COST]
-        offers += [_Offer(c.value, cell=c) for c in self._search.cells(now, serving, best, budget)]
+        cells = self.search.cells(now, serving, (best, backup, noise), budget)
+        offers += [_Offer(cell.value, cell=cell) for cell in cells]
         taken = sorted(offers, key=lambda offer: -offer.value)[:budget]
 
         counts = Counter(offer.row for offer in taken if offer.cell is None)
         self._unanswered = {now.paths[row]: count for row, count in counts.items()}
         keys = {row: self._keys(now, row, n, row == bearing_row) for row, n in counts.items()}
-        keys[-1] = self._search.probe(now, [offer.cell for offer in taken if offer.cell])
+        keys[-1] = self.search.probe(now, [offer.cell for offer in taken if offer.cell])
         return [keys[offer.row].pop(0) for offer in taken if keys[offer.row]]
 
-    def _path_values(self, now: Forecast, serving: int, best: float) -> dict[int, list[float]]:
+    def _probe_values(
+        self, now: Forecast, serving: int, levels: Array, needs: Array
+    ) -> dict[int, list[float]]:
         """By row, the falling values of a path's probes: enough of them to cover its direction's
         uncertainty, and then some on the flanks."""
-        levels, stakes = path_values(
-            now.levels, now.clear_amplitudes, now.expected_amplitudes, serving, best
-        )
         values = {}
-        for row, (level, stake, pointing) in enumerate(
-            zip(levels.tolist(), stakes.tolist(), now.pointing.tolist(), strict=True)
+        for row, (level, need, pointing) in enumerate(
+            zip(levels.tolist(), needs.tolist(), now.pointing.tolist(), strict=True)
         ):
             variance = (1 / pointing - 1) / (4 * math.log(2))  # in squared beamwidths
-            flank = stake * (1 - pointing) * variance / (2 * variance + _FLANK_SIGMA_IN_WIDTHS**2)
+            flank = need * (1 - pointing) * variance / (2 * variance + _FLANK_SIGMA_IN_WIDTHS**2)
             if row == serving:
                 level = max(level, WATCH_VALUE)
             elif now.paths[row] in self._unanswered:

@@ -37,7 +37,7 @@ class Reports:
     ) -> None:
         self._codebook, self._panels, self._health = codebook, panels, health
         self._stations = set(stations)
-        self._requests: deque[tuple[int, list[Key]]] = deque(maxlen=_REQUESTS_KEPT)
+        self._requests: deque[tuple[int, list[Key], set[Key]]] = deque(maxlen=_REQUESTS_KEPT)
         self._sizes: deque[int] = deque(maxlen=_MESSAGES_KEPT)
         self._serving, self._unnamed = -1, 0
         self._previous: dict[Key, float] = {}
@@ -54,7 +54,7 @@ class Reports:
         return max(self._sizes) < _BEAMS_FOR_A_BEARING
 
     def asked(self, stamp_ns: int, keys: list[Key]) -> None:
-        self._requests.append((stamp_ns, keys))
+        self._requests.append((stamp_ns, keys, set(keys)))
 
     def usable(self, stamp_ns: int, pilots: Sequence[Pilot]) -> dict[Key, float]:
         """The powers of a message, less the rows that make no sense."""
@@ -76,7 +76,7 @@ class Reports:
             is_selective = len(powers) < len(self._codebook) and (len(powers) > 1 or not is_split)
         else:
             weaker = [] if is_split else request
-            if powers.keys() != set(request[: len(powers)]):
+            if len(powers) < len(request) and powers.keys() != set(request[: len(powers)]):
                 self._skipped_ns = stamp_ns
             is_selective = stamp_ns - self._skipped_ns < 5 * NS_PER_S and not is_split
         is_recognised = is_selective and len(powers) == max(self._sizes) and len(self._sizes) > 1
@@ -93,8 +93,8 @@ class Reports:
         """The request that was answered. Only an answer that fits one alone tells of the lag."""
         fitting = [
             (stamp_ns - then_ns, keys)
-            for then_ns, keys in self._requests
-            if 0 <= stamp_ns - then_ns < _LONGEST_LAG_NS and powers.keys() <= set(keys)
+            for then_ns, keys, asked in self._requests
+            if 0 <= stamp_ns - then_ns < _LONGEST_LAG_NS and asked.issuperset(powers)
         ]
         if not fitting:
             return None

@@ -1,46 +1,74 @@
-"""The value of probing where no path is known: for a reflection, or because the pose is wrong."""
+"""The search for paths that are not known: reflections, or a direct path under a wrong pose.
+
+Each station has a lattice of directions in `map`, a beam's width apart. A cell's value is the
+probability that it holds an unknown path, times what finding that path would gain. The probability
+is a prior (`reflectors`) times the cell's *odds*. A probe of the cell sets its odds to zero, and
+they return with time. Every other pilot updates them by Bayes' rule too, since a strong path would
+show in that beam's side lobes.
+"""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.rotations import angles_of, wrap
+from ...core.rotations import wrap
 from ...core.types import NS_PER_S, Array, kernel
 from ..antenna.bearing import steers_in_elevation
 from ..antenna.codebook import Codebook
+from ..antenna.envelope import Envelope, envelope_of, look_up
 from ..antenna.panels import Panels
 from ..antenna.patterns import Indices, best_of
 from ..paths import levels
 from ..paths.belief import PathBelief
+from ..paths.budget import PATTERN_SIGMA_DB
 from ..paths.forecast import Forecast, Key
+from ..paths.measurement import SIDE_LOBE_FLOOR, Residuals
 from ..paths.routes import Kind
-from .value import FAILURE_RISK, PROBE_COST, WATCH_VALUE, best_other, share_missed
+from .reflectors import Lattice, cell_probability, unknown_paths
+from .value import FAILURE_RISK, PROBE_COST, WATCH_VALUE
 
+# A path between cells this far apart is at most 4 dB down on each axis. The range bounds the work
+# for a very narrow beam, and resolves the lobes of a broad sector.
 _STEP_IN_WIDTHS = 1.1
 _STEP_RANGE_RAD = math.radians(1), math.radians(10)
-# A direction is as good as unsearched after this long, and gains in value up to the second time.
-_FRESH_S, _STALEST_S = 1.0, 8.0
-# What reflects in a street, such as walls and parked vehicles, mostly lies along it. These are the
-# shares of unknown paths that arrive from anywhere, from about the road's axis, from about the
-# direct path's mirror image in that axis, and off the ground, which is a path of its own only when
-# near.
-_ANYWHERE, _ALONG_ROAD, _MIRRORED, _OFF_GROUND = 0.3, 0.3, 0.3, 0.1
-_ROAD_SPREAD_RAD, _MIRROR_SPREAD_RAD, _GROUND_SPREAD_RAD = np.radians((35.0, 12.0, 8.0)).tolist()
-_ANTENNA_HEIGHT_M = 1.5
-# A wrong pose is off by about these angles in azimuth and in elevation, which gravity holds.
-_SLIP_RAD, _TILT_RAD = math.radians(15), math.radians(4)
-
-
-# A find goes on paying for about this many slots' worth of a probe of a known path.
+# After a probe, a cell's odds return towards the first with this time constant, about as long as a
+# reflection off a vehicle lasts. Pilots can raise them to the second.
+_RECOVERY_S, _RESTING_ODDS, _MOST_ODDS = 2.0, 2.0, 32.0
+# A cell is left out if it would not be worth a probe even at these odds.
+_HOPEFUL_ODDS = 8.0
+# A wrong pose is off by about these angles in azimuth and in elevation, which gravity holds. This
+# share of wrong poses may have any heading.
+_HEADING_FAULT_RAD, _TILT_FAULT_RAD, _ANY_HEADING_SHARE = math.radians(15), math.radians(4), 0.4
+# A path that is found goes on paying for about this many slots.
 _FIND_WORTH = 8.0
-# How much unknown paths matter is learnt as the share of the time in which a found one serves.
-# These are its memory, its first value, its value where probes just cover their cost, and its
-# range.
-_MEMORY_S, _FIRST_SHARE, _EVEN_SHARE, _SHARE_RANGE = 30.0, 0.003, 0.025, (0.002, 0.2)
-# While the unit is being acquired, the true direct path may be this much stronger than expected.
+_BOOST = 2.0
+# How much unknown paths matter is learnt over this time, as the share of it in which a found path
+# serves. At the even share a probe costs `PROBE_COST`, and with fewer finds it costs more.
+_MEMORY_S, _EVEN_SHARE, _SHARE_RANGE = 30.0, 0.025, (0.002, 0.2)
+# What blocks a direct path blocks half of the reflections at this distance, about a block's length.
+_HIDDEN_REACH_M = 60.0
+# While the unit is being acquired, the true direct path may be this much stronger than expected,
+# since a first side lobe is 13 dB down.
 _SIDE_LOBE_AMPLITUDE = 4.0
+# The power that an unknown path is taken to have, as a share of a clear one's: one bounce's loss.
+_UNKNOWN_POWER = 0.25
+# The density, by ln(power), of readings that fit no model. It bounds what one pilot can prove.
+_CLUTTER = 0.03
+# These bound the work of a slot: the messages and the pilots that update the odds.
+_MESSAGES_KEPT, _PILOTS_KEPT = 32, 64
+# An unknown path leaves its station at an unknown angle, and so with an unknown gain.
+_UNKNOWN_LEVELS = levels.IN_VIEW[Kind.FOUND] @ levels.blur(PATTERN_SIGMA_DB)
+# The share of an unknown path's amplitude that is lost by serving a rival, by ln(their ratio).
+_RATIO_REACH = 4.0
+_LOST_SHARES = np.array(
+    [
+        _UNKNOWN_LEVELS @ np.maximum(1 - 1 / (ratio * levels.AMPLITUDES), 0.0)
+        for ratio in np.exp(np.linspace(-_RATIO_REACH, _RATIO_REACH, 65))
+    ]
+)
 
 
 class Cell(NamedTuple):
@@ -52,13 +80,45 @@ class Cell(NamedTuple):
     unit: list[float]
 
 
-class Search:
-    """A lattice of directions in `map` for each station, a beam's width apart.
+class _Station(NamedTuple):
+    """`amplitude` is that of a clear path a metre long. `fault` is the value of finding the direct
+    path, were the pose wrong, and `reach` scales the number of the station's reflections."""
 
-    A cell's value is the probability that it holds an unknown path, times what that would gain. The
-    probability returns with the time since the cell was probed, so likely cells are visited often
-    and the rest in time.
+    index: int
+    direct: Array
+    length_m: float
+    amplitude: float
+    fault: float
+    reach: float
+
+
+class _Link(NamedTuple):
+    """The amplitudes that a find must beat, now and if the serving path fails, and the noise's.
+
+    `gains` is the best beam's, by the cosine from a panel's boresight. `panels` are axes in `map`.
     """
+
+    best: float
+    backup: float
+    noise: float
+    gains: Array
+    panels: Array
+    heading: float
+    up: Array
+
+
+class _Cells(NamedTuple):
+    """The cells that could be worth a probe: their directions, the power of an unknown path there
+    at unit gain, and their values at even odds for a reflection and for a wrong pose."""
+
+    numbers: Indices
+    units: Array
+    powers: Array
+    values: Array
+
+
+class Search:
+    """Keeps the odds of each station's cells, and offers the most valuable cells to the planner."""
 
     def __init__(self, belief: PathBelief, codebook: Codebook, panels: Panels) -> None:
         self._belief, self._patterns, self._panels = belief, codebook.patterns, panels
@@ -66,28 +126,43 @@ class Search:
         steps = np.clip(_STEP_IN_WIDTHS * codebook.widths[ahead], *_STEP_RANGE_RAD)
         rows = int(math.pi / 2 / steps[1]) * steers_in_elevation(codebook, ahead)
         self._azimuths = np.linspace(-math.pi, math.pi, math.ceil(math.tau / steps[0]), False)
-        self._rises = np.arange(-rows, rows + 1) * steps[1]
-        self._probed_s: dict[int, Array] = {}
-        self._time_s, self._stamp_ns = 0.0, math.inf
-        self._found_share = _FIRST_SHARE
+        self._rises, self._step = np.arange(-rows, rows + 1) * steps[1], steps.item(1)
+        self._envelope = envelope_of(codebook, ahead, steps)
+        self._odds: dict[int, Array] = {}
+        self._residuals: deque[Residuals] = deque(maxlen=_MESSAGES_KEPT)
+        self._stamp_ns, self._found_share = math.inf, _EVEN_SHARE
 
-    def cells(self, now: Forecast, serving: int, best: float, count: int) -> Iterator[Cell]:
-        """Up to `count` cells a station that are worth a probe. A find must beat `best`."""
-        self._advance(now, now.paths[serving].kind is Kind.FOUND)
+    def take(self, residuals: Residuals) -> None:
+        """Keep a message's pilots until the next slot is planned."""
+        self._residuals.append(residuals)
+
+    def cells(
+        self, now: Forecast, serving: int, rivals: tuple[float, float, float], count: int
+    ) -> Iterator[Cell]:
+        """Up to `count` cells a station that are worth a probe. `rivals` begins a `_Link`."""
+        elapsed_s = self._advance(now, now.paths[serving].kind is Kind.FOUND)
         least = PROBE_COST * _EVEN_SHARE / self._found_share
-        backup = best_other(now.expected_amplitudes, serving, serving)
-        backup = max(backup, math.sqrt(self._belief.noise.power))
+        axes, pilots = now.view.axes, self._pilots(now)
+        gains = self._envelope.by_cosine * self._belief.budget.roll_off(
+            len(self._envelope.by_cosine)
+        )
+        panels = axes @ self._panels.antenna_from_panel
+        link = _Link(*rivals, gains, panels, now.view.heading, axes[:, 2].copy())
         for row, path in enumerate(now.paths):
-            if (
-                path.kind is Kind.DIRECT
-                and sum(gains := self._gains(now, row, best, backup)) > least
-            ):
-                lattice = self._azimuths, self._rises, self._times_of(now, path.station)
-                bearings = now.view.angles[row], _ground_angles(now, row), now.view.heading
-                found = _best_cells(*lattice, self._time_s, *bearings, *gains, least, count)
-                for value, number, unit in zip(*(part.tolist() for part in found), strict=True):
-                    # No cell comes before the serving beam.
-                    yield Cell(value / (1 + value / WATCH_VALUE), path.station, number, unit)
+            if path.kind is not Kind.DIRECT:
+                continue
+            station, odds = self._station(now, row, link.best), self._odds_of(now, path.station)
+            # Reflections are longer than the direct path, and so lie a little nearer the horizon.
+            elevation = station.direct.item(1)
+            elevation -= math.copysign(min(0.3 * abs(elevation), 0.3 * self._step), elevation)
+            lattice = Lattice(self._azimuths, self._rises + elevation)
+            hardware = self._envelope, self._patterns.directions
+            found = _search(
+                odds, elapsed_s, lattice, station, link, pilots, *hardware, least, count
+            )
+            for value, number, unit in zip(*(part.tolist() for part in found), strict=True):
+                # No cell comes before the serving beam.
+                yield Cell(value / (1 + value / WATCH_VALUE), path.station, number, unit)
 
     def probe(self, now: Forecast, cells: list[Cell]) -> list[Key]:
         """Mark some cells as searched, and return the beams of those that a panel covers."""
@@ -97,113 +172,191 @@ class Search:
         panels, seen = self._belief.budget.best_panels(units)
         beams, keys = best_of(self._patterns, seen)[0].tolist(), []
         for cell, panel, beam, cosine in zip(
-            cells, panels.tolist(), beams, seen[:, 0], strict=True
+            cells, panels.tolist(), beams, seen[:, 0].tolist(), strict=True
         ):
-            self._probed_s[cell.station].flat[cell.number] = self._time_s
+            self._odds[cell.station].flat[cell.number] = 0.0
             if cosine >= self._panels.edge_cosine:
                 keys.append((cell.station, panel, beam))
         return keys
 
-    def _advance(self, now: Forecast, is_found_serving: bool) -> None:
+    def _advance(self, now: Forecast, is_found_serving: bool) -> float:
         elapsed_s = min(max(now.view.stamp_ns - self._stamp_ns, 0) / NS_PER_S, _MEMORY_S)
-        self._time_s, self._stamp_ns = self._time_s + elapsed_s, now.view.stamp_ns
         share = self._found_share + (is_found_serving - self._found_share) * elapsed_s / _MEMORY_S
         self._found_share = min(max(share, _SHARE_RANGE[0]), _SHARE_RANGE[1])
+        self._stamp_ns = now.view.stamp_ns
+        return elapsed_s
 
-    def _gains(self, now: Forecast, row: int, best: float, backup: float) -> tuple[float, float]:
-        """The values of finding a station's unknown reflections, and its direct path elsewhere."""
-        amplitude, integrity = now.clear_amplitudes.item(row), self._belief.integrity
-        prior, usual = (
-            levels.IN_VIEW[Kind.FOUND],
-            amplitude / 10 ** (self._belief.budget.pattern_db(row) / 20),
+    def _pilots(self, now: Forecast) -> Residuals:
+        """Those since the last slot, as one message."""
+        messages = list(self._residuals)
+        self._residuals.clear()
+        if not messages:
+            return Residuals(np.empty((0, 3), np.int64), np.empty((0, 2)), np.empty((0, 3, 3)))
+        keys, powers, axes = zip(*messages, strict=True)
+        return Residuals(
+            np.concatenate(keys)[-_PILOTS_KEPT:], np.concatenate(powers)[-_PILOTS_KEPT:], axes[-1]
         )
-        reflection = share_missed(prior, usual, best) + FAILURE_RISK * share_missed(
-            prior, usual, backup
+
+    def _station(self, now: Forecast, row: int, best: float) -> _Station:
+        view, integrity = now.view, self._belief.integrity
+        direct, visibility = now.clear_amplitudes.item(row), now.visibility.item(row)
+        # A search's effort is best spent as the root of a probability.
+        effort = math.sqrt(integrity.pose_fault_probability(view.stamp_ns))
+        if integrity.is_acquiring(view.stamp_ns):
+            effort, direct = 1.0, _SIDE_LOBE_AMPLITUDE * direct
+        fault = effort * visibility * max(1 - best / direct, 0.0)
+        amplitude = 10 ** (self._belief.budget.station_db(row) / 20)
+        clear = sum(now.levels[row, : levels.CLEAR_BINS[Kind.DIRECT]].tolist())
+        reach = _BOOST * (
+            clear + (1 - clear) / (1 + (view.lengths.item(row) / _HIDDEN_REACH_M) ** 2)
         )
-        # Effort goes best as the root of a probability.
-        doubt = math.sqrt(integrity.pose_fault_probability(now.view.stamp_ns))
-        if integrity.is_acquiring(now.view.stamp_ns):
-            doubt, amplitude = 1.0, _SIDE_LOBE_AMPLITUDE * amplitude
-        slip = doubt * now.visibility.item(row) * max(1 - best / amplitude, 0.0)
-        return _FIND_WORTH * reflection, _FIND_WORTH * slip
+        geometry = view.angles[row], view.lengths.item(row)
+        return _Station(now.paths[row].station, *geometry, amplitude, fault, reach)
 
-    def _times_of(self, now: Forecast, station: int) -> Array:
-        if station not in self._probed_s:
-            self._probed_s = {s: t for s, t in self._probed_s.items() if now.direct_row(s) >= 0}
-            shape = len(self._azimuths), len(self._rises)
-            self._probed_s[station] = np.full(shape, self._time_s - _FRESH_S)
-        return self._probed_s[station]
+    def _odds_of(self, now: Forecast, station: int) -> Array:
+        if station not in self._odds:
+            self._odds = {s: odds for s, odds in self._odds.items() if now.direct_row(s) >= 0}
+            self._odds[station] = np.ones(len(self._azimuths) * len(self._rises))
+        return self._odds[station]
 
 
-def _ground_angles(now: Forecast, row: int) -> tuple[float, float]:
-    """Of a direct path's image in the ground, which slopes as the steered end does."""
-    x, y, z = now.view.units[row].tolist()
-    drop = abs(z) + 2 * _ANTENNA_HEIGHT_M / now.view.lengths.item(row)
-    return angles_of(now.view.axes.dot((x, y, -drop)).tolist())
+@kernel
+def _search(
+    odds: Array,
+    elapsed_s: float,
+    lattice: Lattice,
+    station: _Station,
+    link: _Link,
+    pilots: Residuals,
+    envelope: Envelope,
+    aims: Array,
+    least: float,
+    count: int,
+) -> tuple[Array, Indices, Array]:
+    """Update one station's odds. Return its best cells' values, numbers and directions."""
+    cells = _cells(lattice, station, link, least)
+    for n in range(len(pilots.keys)):
+        if pilots.keys[n, 0] == station.index:
+            axes, aim = pilots.axes[pilots.keys[n, 1]], aims[pilots.keys[n, 2]]
+            _update(odds, cells, axes, aim, pilots.powers[n], envelope, link)
+    recovered = -math.expm1(-elapsed_s / _RECOVERY_S)
+    for number in range(len(odds)):
+        odds[number] += recovered * (_RESTING_ODDS - odds[number])
+    return _best_cells(odds, cells, link, envelope, least, count)
+
+
+@kernel
+def _cells(lattice: Lattice, station: _Station, link: _Link, least: float) -> _Cells:
+    azimuths, elevations = lattice
+    direct, panels = station.direct, link.panels
+    counts, nearness = unknown_paths(lattice, direct, station.length_m, link.heading, link.up)
+    width = math.tau / len(azimuths)
+    height = elevations[1] - elevations[0] if len(elevations) > 1 else math.pi
+    columns = np.empty((len(elevations), 3))
+    for j in range(len(elevations)):
+        columns[j, 0], columns[j, 1] = math.cos(elevations[j]), math.sin(elevations[j])
+        columns[j, 2] = cell_probability(elevations[j] - direct[1], _TILT_FAULT_RAD, height)
+    numbers, units = np.empty(counts.size, np.int64), np.empty((counts.size, 3))
+    powers, values, size = np.empty(counts.size), np.empty((counts.size, 2)), 0
+    least /= _FIND_WORTH * _HOPEFUL_ODDS
+    for i in range(len(azimuths)):
+        cos, sin = math.cos(azimuths[i]), math.sin(azimuths[i])
+        turned = cell_probability(wrap(azimuths[i] - direct[0]), _HEADING_FAULT_RAD, width)
+        turned = _ANY_HEADING_SHARE / len(azimuths) + (1 - _ANY_HEADING_SHARE) * turned
+        for j in range(len(elevations)):
+            fault, count = station.fault * turned * columns[j, 2], station.reach * counts[i, j]
+            if fault + count * _LOST_SHARES[-1] < least:
+                continue
+            x, y, z, cosine = columns[j, 0] * cos, columns[j, 0] * sin, columns[j, 1], 0.0
+            for p in range(len(panels)):
+                cosine = max(
+                    cosine, x * panels[p, 0, 0] + y * panels[p, 1, 0] + z * panels[p, 2, 0]
+                )
+            amplitude = station.amplitude * (nearness[i, j] + fault / station.length_m)
+            amplitude /= counts[i, j] + fault
+            received = amplitude * math.sqrt(look_up(link.gains, cosine))
+            gain = _lost_share(received / link.best)
+            gain += FAILURE_RISK * _lost_share(received / link.backup)
+            numbers[size], powers[size] = i * len(elevations) + j, _UNKNOWN_POWER * amplitude**2
+            units[size, 0], units[size, 1], units[size, 2] = x, y, z
+            values[size, 0], values[size, 1] = _FIND_WORTH * count * gain, _FIND_WORTH * fault
+            size += 1
+    return _Cells(numbers[:size], units[:size], powers[:size], values[:size])
+
+
+@kernel
+def _lost_share(ratio: float) -> float:
+    return look_up(_LOST_SHARES, (1 + math.log(ratio) / _RATIO_REACH) / 2)
+
+
+@kernel
+def _update(
+    odds: Array,
+    cells: _Cells,
+    axes: Array,
+    aim: Array,
+    powers: Array,
+    envelope: Envelope,
+    link: _Link,
+) -> None:
+    """Bayes' rule for one pilot. `powers` is its reading, and what the known paths explain."""
+    # Many radios round a reading up to a floor, so one that is near the noise proves nothing.
+    background = powers[1] + link.noise**2
+    reading = max(powers[0], background)
+    without = _likelihood(reading / background)
+    for n in range(len(cells.numbers)):
+        x, y, z = cells.units[n, 0], cells.units[n, 1], cells.units[n, 2]
+        cosine = x * axes[0, 0] + y * axes[1, 0] + z * axes[2, 0]
+        if cosine > 0:
+            across = x * axes[0, 1] + y * axes[1, 1] + z * axes[2, 1] - aim[1]
+            up = x * axes[0, 2] + y * axes[1, 2] + z * axes[2, 2] - aim[2]
+            gain = look_up(envelope.across, abs(across)) * look_up(envelope.up, abs(up))
+            added = cells.powers[n] * gain * look_up(link.gains, cosine)
+            ratio = _likelihood(reading / (background + added)) / without
+            odds[cells.numbers[n]] = min(odds[cells.numbers[n]] * ratio, _MOST_ODDS)
+
+
+@kernel
+def _likelihood(ratio: float) -> float:
+    """The density of ln(reading), given its ratio to the expected power.
+
+    Where in a cell a path lies decides whether it meets a side lobe or a null, so this is as broad
+    as Rayleigh fading, with a heavier tail (Lomax's distribution).
+    """
+    return ratio / (1 + ratio / 3) ** 4 + _CLUTTER
 
 
 @kernel
 def _best_cells(
-    azimuths: Array,
-    rises: Array,
-    probed_s: Array,
-    time_s: float,
-    direct: Array,
-    ground: tuple[float, float],
-    heading: float,
-    reflection_gain: float,
-    slip_gain: float,
-    least: float,
-    count: int,
+    odds: Array, cells: _Cells, link: _Link, envelope: Envelope, least: float, count: int
 ) -> tuple[Array, Indices, Array]:
-    width = math.tau / len(azimuths)
-    height = rises[1] - rises[0] if len(rises) > 1 else math.pi
-    is_ground_apart = abs(ground[1] - direct[1]) > height
-    road = heading + math.pi * (math.cos(direct[0] - heading) < 0)
-    by_row, centres = np.empty(len(rises)), np.empty(len(azimuths))
-    for j in range(len(rises)):
-        by_row[j] = _share(rises[j], 0.15 * abs(direct[1]) + 0.4 * height, height)
-    values, cells, units = np.full(count, least), np.full(count, -1), np.zeros((count, 3))
-    for i in range(len(azimuths)):
-        # Off a wall along the road a path is longer, and so lower, by the ratio of two cosines.
-        shortness = math.cos(azimuths[i] - road) / max(math.cos(direct[0] - road), 0.3)
-        centres[i] = direct[1] * min(max(shortness, 0.5), 1.0)
-        apart = wrap(azimuths[i] - direct[0])
-        by_wall = _ANYWHERE / len(azimuths)
-        by_wall += _ALONG_ROAD * _share(wrap(azimuths[i] - road), _ROAD_SPREAD_RAD, width)
-        mirrored = wrap(azimuths[i] + direct[0] - 2 * road)
-        by_wall += _MIRRORED * _share(mirrored, _MIRROR_SPREAD_RAD, width)
-        by_ground = _OFF_GROUND * is_ground_apart
-        by_ground *= _share(wrap(azimuths[i] - ground[0]), _GROUND_SPREAD_RAD, width)
-        by_slip = slip_gain * (0.4 / len(azimuths) + 0.6 * _share(apart, _SLIP_RAD, width))
-        for j in range(len(rises)):
-            elevation = centres[i] + rises[j]
-            off_ground = by_ground * _share(elevation - ground[1], _GROUND_SPREAD_RAD, height)
-            # A path that came since the last probe is likelier, and has been missed for longer, the
-            # longer ago that was. A wrong pose hardly changes, so it is looked for once a round.
-            age = min(time_s - probed_s[i, j], _STALEST_S) / _FRESH_S
-            recent = min(age, 1.0)
-            value = reflection_gain * (by_wall * by_row[j] + off_ground) * age * recent
-            value += by_slip * _share(elevation - direct[1], _TILT_RAD, height) * age * recent**4
-            place = count
-            while place > 0 and value > values[place - 1]:
-                place -= 1
-                if place + 1 < count:
-                    values[place + 1], cells[place + 1] = values[place], cells[place]
-            if place < count:
-                values[place], cells[place] = value, i * len(rises) + j
-    for n in range(count):
-        if cells[n] < 0:
-            return values[:n], cells[:n], units[:n]
-        i, j = divmod(cells[n], len(rises))
-        azimuth, elevation = azimuths[i], centres[i] + rises[j]
-        units[n, 0] = math.cos(elevation) * math.cos(azimuth)
-        units[n, 1] = math.cos(elevation) * math.sin(azimuth)
-        units[n, 2] = math.sin(elevation)
-    return values, cells, units
-
-
-@kernel
-def _share(offset: float, scale: float, step: float) -> float:
-    """The probability of one cell, under Student's t with three degrees of freedom."""
-    return min(0.37 * step / scale, 1.0) / (1 + (offset / scale) ** 2 / 3) ** 2
+    """Chosen greedily. Each choice discounts the cells that its beam's side lobes will cover."""
+    offers, places, size = np.empty(len(cells.numbers)), cells.numbers.copy(), 0
+    for n in range(len(offers)):
+        # A path that came since the last probe is likelier, and has been missed for longer, the
+        # longer ago that was. A wrong pose hardly changes, so it is looked for once a round.
+        ratio = odds[cells.numbers[n]]
+        recent = min(ratio, 1.0)
+        offers[size] = ratio * (cells.values[n, 0] * recent + cells.values[n, 1] * recent**4)
+        places[size], size = n, size + (offers[size] > least)
+    values, numbers, units = np.empty(count), np.empty(count, np.int64), np.empty((count, 3))
+    background = 2 * link.noise**2 + SIDE_LOBE_FLOOR * link.best**2
+    for taken in range(count):
+        best = 0
+        for n in range(size):
+            best = n if offers[n] > offers[best] else best
+        if not (size and offers[best] > least):
+            return values[:taken], numbers[:taken], units[:taken]
+        values[taken], numbers[taken], offers[best] = offers[best], cells.numbers[places[best]], 0.0
+        for i in range(3):
+            units[taken, i] = cells.units[places[best], i]
+        for n in range(size):
+            unit, aim = cells.units[places[n]], units[taken]
+            across = math.sqrt((unit[0] - aim[0]) ** 2 + (unit[1] - aim[1]) ** 2)
+            if across < 1:
+                gain = look_up(envelope.across, across) * look_up(
+                    envelope.up, abs(unit[2] - aim[2])
+                )
+                added = cells.powers[places[n]] * gain * link.gains[-1]
+                offers[n] *= _likelihood(background / (background + added)) / _likelihood(1.0)
+    return values, numbers, units

@@ -1,8 +1,8 @@
-"""How much a probe is expected to cut the loss, as a share of the best expected amplitude.
+"""How much a probe is expected to cut the loss, as a share of the best path's amplitude.
 
-Knowing a path's level is worth what a better choice would then gain: its knowledge gradient. An
-answer comes too late for a sudden blockage, so the best way out must be known beforehand. Each
-value therefore has a second term, for the choice that is left if the serving path fails.
+Knowing a path's level is worth what a better choice would then gain: the expected value of perfect
+information. An answer comes too late for a sudden blockage, so the best alternative must be known
+beforehand. Each value therefore has a second term, for the choice if the serving path fails.
 """
 
 import numpy as np
@@ -14,50 +14,55 @@ from ..paths.levels import AMPLITUDES
 PROBE_COST = 0.002
 # Watching the serving beam is worth at least this, since the link's state rests on it.
 WATCH_VALUE = 0.05
-# The probability that the serving path fails in the time that it takes to learn of the others.
-FAILURE_RISK = 0.08
+# The probability that the serving path fails in the few slots that it takes to measure the others.
+FAILURE_RISK = 0.04
 
 
 @kernel
-def _expected_excess(histogram: Array, amplitude: float, rival: float) -> tuple[float, float]:
-    """By how much, and how probably, a path beats a rival. `amplitude` is the path's at 0 dB."""
-    excess = probability = 0.0
+def regrets(histogram: Array, amplitude: float, rival: float) -> tuple[float, float, float]:
+    """The expected loss from serving a rival, that from serving this path, and the probability that
+    this path is the stronger. `amplitude` is the path's at a level of 0 dB."""
+    of_rival = of_path = probability = 0.0
     for k in range(len(AMPLITUDES)):
-        if amplitude * AMPLITUDES[k] > rival:
-            excess += histogram[k] * (amplitude * AMPLITUDES[k] - rival)
+        ratio = amplitude * AMPLITUDES[k] / rival
+        if ratio > 1:
+            of_rival += histogram[k] * (1 - 1 / ratio)
             probability += histogram[k]
-    return excess, probability
-
-
-@kernel
-def share_missed(histogram: Array, amplitude: float, rival: float) -> float:
-    """The expected share of a path's amplitude that is lost by serving a rival instead."""
-    missed = 0.0
-    for k in range(len(AMPLITUDES)):
-        missed += histogram[k] * max(1 - rival / (amplitude * AMPLITUDES[k]), 0.0)
-    return missed
-
-
-@kernel
-def best_other(expected: Array, first: int, second: int) -> float:
-    """The largest expected amplitude but for those in two rows."""
-    best = 0.0
-    for n in range(len(expected)):
-        if n != first and n != second:
-            best = max(best, expected[n])
-    return best
+        else:
+            of_path += histogram[k] * (1 - ratio)
+    return of_rival, of_path, probability
 
 
 @kernel
 def path_values(
-    histograms: Array, amplitudes: Array, expected: Array, serving: int, best: float
-) -> tuple[Array, Array]:
-    """For each path, the value of knowing its level, and the amplitude that may rest on it."""
-    values, stakes = np.zeros(len(expected)), np.zeros(len(expected))
-    for n in range(len(expected)):
-        for failed, weight in ((-1, 1.0), (serving, FAILURE_RISK * (n != serving))):
-            rival = best_other(expected, n, failed)
-            excess, probability = _expected_excess(histograms[n], amplitudes[n], rival)
-            values[n] += weight * (excess - max(expected[n] - rival, 0.0)) / best
-            stakes[n] += weight * (excess + probability * rival) / best
-    return values, stakes
+    histograms: Array, amplitudes: Array, best: float, serving: int, noise: float
+) -> tuple[Array, Array, float]:
+    """For each path, the value of knowing its level and the probability that it will be needed.
+    Also the amplitude that can be counted on if the serving path, of amplitude `best`, fails."""
+    medians = np.empty(len(amplitudes))
+    for n in range(len(amplitudes)):
+        k, total = 0, histograms[n, 0]
+        while total < 0.5 and k + 1 < len(AMPLITUDES):
+            k, total = k + 1, total + histograms[n, k + 1]
+        medians[n] = amplitudes[n] * AMPLITUDES[k] * (n != serving)
+    values, needs = np.zeros(len(amplitudes)), np.zeros(len(amplitudes))
+    for n in range(len(amplitudes)):
+        backup = _largest_other(medians, n, noise)
+        cases = (
+            ((backup, 1.0), (backup, 0.0))
+            if n == serving
+            else ((best, 1.0), (backup, FAILURE_RISK))
+        )
+        for rival, weight in cases:
+            of_rival, of_path, probability = regrets(histograms[n], amplitudes[n], rival)
+            values[n] += weight * min(of_rival, of_path)
+            needs[n] += weight * probability
+    return values, needs, _largest_other(medians, serving, noise)
+
+
+@kernel
+def _largest_other(values: Array, excluded: int, least: float) -> float:
+    for n in range(len(values)):
+        if n != excluded:
+            least = max(least, values[n])
+    return least
