@@ -25,12 +25,14 @@ from .params import SteeringParams
 
 # Under a Gaussian error, the mean gain in dB is best with a beam about this many sigmas wide.
 _WIDTH_IN_SIGMAS = 2.4
+# A beam is widened by up to 2³, which leaves two of sixteen elements. Its level changes only once
+# the wanted level is this far away, so that a steady sigma gives a steady beam.
 _WIDEST_LEVEL = 3
 _LEVEL_HYSTERESIS = 0.7
 
 
 class Steering(NamedTuple):
-    """What to publish after one event. Each part is None unless there is news."""
+    """What to publish after one event. Each part is None unless it has something new."""
 
     command: BeamCommand | None = None
     direction: Direction | None = None
@@ -77,7 +79,7 @@ class Commander:
     def command(
         self, stamp_ns: int, target: Target, state: BeamState, params: SteeringParams, is_pose: bool
     ) -> Steering:
-        """Put a target in force if that is news. Poses carry the heartbeat while there are any."""
+        """Put a target in force if it is new. Poses carry the heartbeat while there are any."""
         station, panel, aim = target
         is_beat = is_pose or state is BeamState.COASTING or state is BeamState.LOST
         lobe = self._lobe_for(station, panel, aim, params)

@@ -13,6 +13,7 @@ from .paths.belief import PathBelief
 from .paths.forecast import Path
 from .probing.reports import Reports
 
+# No millimetre-wave link is this long, so the site and the pose must have different origins.
 _FARTHEST_M = 20_000.0
 # A mount is worth stating anew once it is known to be off by this much.
 _NOTABLE_MOUNT_RAD = math.radians(0.5)

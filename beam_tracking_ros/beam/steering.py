@@ -39,6 +39,7 @@ from .trackers.attachment import Attachment
 from .trackers.registry import TRACKERS, TrackerContext, TrackerParams
 from .trackers.tracker import BeamTracker
 
+# A radio that has not answered for this long has stopped. A handover pauses it for far less.
 _RADIO_SILENT_NS = 2 * NS_PER_S
 # Once the pose is this old, the beam follows the prediction without waiting for the next.
 _POSES_APART_S = 0.075
@@ -165,10 +166,10 @@ class BeamSteering:
         is_stale = stamp_ns - self._decided_ns > 1.5 * self._slot_ns
         if is_stale or not has_radio or self.serving not in self.belief.paths:
             self._decide(stamp_ns)
-        news = self._command(stamp_ns, is_pose)._replace(probes=self._probe(stamp_ns))
+        output = self._command(stamp_ns, is_pose)._replace(probes=self._probe(stamp_ns))
         self._diagnostics.report_slot(stamp_ns, self._choice.path, self.commander.state, has_radio)
-        self.health.count("probes", len(news.probes.rows) if news.probes else 0)
-        return news
+        self.health.count("probes", len(output.probes.rows) if output.probes else 0)
+        return output
 
     def _command(self, now_ns: int, is_pose: bool = False) -> Steering:
         params, age_s = self.params, self._pose_age_s(now_ns)
@@ -198,8 +199,8 @@ class BeamSteering:
         if not (self._can_listen(stamp_ns) and stamp_ns > settled_ns):
             return _NOTHING
         bearings = self._tracked_rows(stamp_ns, self._attachment.take_snapshot(stamp_ns, samples))
-        news = self._command(max(stamp_ns, self._poses.stamp_ns or 0))
-        return self._with_bearings(news, stamp_ns, bearings)
+        output = self._command(max(stamp_ns, self._poses.stamp_ns or 0))
+        return self._with_bearings(output, stamp_ns, bearings)
 
     def reset(self) -> None:
         params, site, hardware = self.params, self.site, (self.codebook, self.panels)
@@ -253,12 +254,12 @@ class BeamSteering:
             return []
         return self._bearings.as_rows(path, panel, self._target(stamp_ns).aim, bearing)
 
-    def _with_bearings(self, news: Steering, stamp_ns: int, rows: list[RadioPath]) -> Steering:
+    def _with_bearings(self, output: Steering, stamp_ns: int, rows: list[RadioPath]) -> Steering:
         self.health.count("bearings", len(rows))
         return (
-            news._replace(bearings=RadioPaths(stamp_ns, tuple(rows), self.frame_id))
+            output._replace(bearings=RadioPaths(stamp_ns, tuple(rows), self.frame_id))
             if rows
-            else news
+            else output
         )
 
     def _make_tracker(self, path: Path, panel: int) -> BeamTracker | None:

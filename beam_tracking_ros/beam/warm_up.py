@@ -17,7 +17,7 @@ from .steering import BeamSteering
 def warm_up(
     params: SteeringParams, site: Site, codebook: Codebook, calibration: Calibration | None
 ) -> None:
-    """Steer a throwaway link, whose far end is heard a little off the line of sight."""
+    """Steer a throwaway link, whose far end is received a little off the line of sight."""
     stations = [site.stations[index] for index in params.stations_in(site)]
     logged = [(s, panel) for s in stations if calibration for panel in calibration.of(s.name)]
     if not stations:

@@ -9,10 +9,15 @@ import numpy as np
 from ..core.params import Params, param
 from ..core.types import Array
 
+# A city bus, about an antenna on a car's roof.
 _LENGTH_M, _ABOVE_ANTENNA_M, _BELOW_ANTENNA_M = 12.0, 2.0, 1.5
+# From the antenna to the side of a bus in the next lane.
 _LANE_M = 2.5
+# A bus appears this far away, before it can shadow anything.
 _FROM_M = 50.0
+# This bounds the work after a jump in time.
 _LONGEST_GAP_S = 3600.0
+# Relative to the vehicle: from overtaking it to meeting it.
 _SPEEDS_M_S = 4.0, 20.0
 
 

@@ -14,7 +14,9 @@ _NORMAL, _LOW, _HIGH, _OFFSET = 9, 12, 15, 18
 # A path's row. Its points run from the source to the target.
 LENGTH, REFLECTIONS, PENETRATIONS, DEPARTURE, ARRIVAL, POINTS = 0, 1, 2, 3, 6, 9
 
+# This bounds the kernel's output, and is far more than a street gives.
 _MAX_PATHS = 256
+# A leg that ends this near to a wall touches it, and is not blocked by it.
 _TOUCH_M = 1e-5
 
 _Indices = NDArray[np.int64]

@@ -1,4 +1,4 @@
-"""A stand-in for a radio: what each beam would hear, from the true pose and the site.
+"""A stand-in for a radio: what each beam would receive, from the true pose and the site.
 
 By default the radio is ideal: the far end lights every path alike, and the paths' powers add.
 `flaws` makes it real.
@@ -26,8 +26,11 @@ from .blockers import BlockerParams, Blockers
 from .channel import LIGHT_M_PER_NS, Channel, ChannelParams, ChannelPath, PathNoise, measure_path
 from .flaws import FarEnd, FarEndParams, FlawParams, Hardware, as_read, off_the_ground
 
+# The range at which the SNR is stated.
 _REFERENCE_M = 100.0
+# A loss is cut off here, so that a beam with no signal has a finite one.
 _WORST_LOSS_DB = 60.0
+# The loss of a knife edge that just touches the line of sight.
 _BLOCKED_DB = 6.0
 # Paths that share a beam, and the errors of gains, make it at most about this much stronger.
 _MOST_GAINED = 8.0
@@ -142,7 +145,7 @@ class LinkSimulator:
         self._far_beams[beam.station] = beam.panel, beam.beam_index
 
     def snr(self, station: int, panel: int, beams: Sequence[int]) -> Array:
-        """The linear SNR of some beams of one panel. One that does not exist hears nothing."""
+        """The linear SNR of some beams of one panel. One that does not exist has none."""
         if not (0 <= panel < len(self.panels) and station in self._stations):
             return np.zeros(len(beams))
         return self._combined(station, self._fields(station, panel, list(beams)))
@@ -185,7 +188,7 @@ class LinkSimulator:
         )
 
     def paths(self, station: int) -> list[RadioPath]:
-        """A station's paths that a beam could hear, as a ranging radio would measure them."""
+        """A station's paths that a beam could detect, as a ranging radio would measure them."""
         arrivals, least = self._arrivals(station), 10 ** (self.params.least_snr_db / 10)
         pose = self._site.stations[station].map_from_station
         return [

@@ -25,6 +25,7 @@ from ..site.site import Site
 from .frames import FrameParams
 from .stage import Output, Stage
 
+# A true pose that is older than this no longer says where the vehicle is.
 _TRUTH_LASTS_NS = NS_PER_S // 2
 # A command that comes this late is a beam's width off in an ordinary turn, once its pilots are as
 # late too. It is a problem when this share of the recent commands is.

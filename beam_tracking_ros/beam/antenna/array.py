@@ -25,6 +25,7 @@ from .array_factor import (
 )
 from .taper import TAPERS, taper
 
+# 64×64, far beyond any array on a vehicle. A larger one is a mistyped parameter.
 MAX_ELEMENTS = 4096
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...core.types import Array, ComplexArray, kernel
 
+# An element's gain behind its panel, -30 dB as in 3GPP TR 38.901.
 BACK_GAIN = 1e-3
 
 

@@ -11,15 +11,25 @@ from ...core.types import Array, kernel
 from .codebook import Codebook
 from .patterns import Indices, Patterns, best_of, gains_of
 
+# Only beams within the first of a path have it on their main lobe. In a codebook of at most the
+# second many, the beams are broad sectors that may have several lobes, so all are candidates.
 _CANDIDATES_IN_WIDTHS, _FEW_BEAMS = 1.7, 80
+# With fewer beams than this, their pattern of powers would match many directions.
 _LEAST_FOR_A_MATCH = 5
 _ALL_ROUND = np.radians(np.arange(-180.0, 180.0, 2.0)).tolist()
+# Under this share of the peak, a gain is mostly the errors of the pattern.
 _WEAKEST_USEFUL = 0.1
+# Points along each side of the grid search, or along its one row, so that one Gauss-Newton step
+# ends it.
 _SQUARE, _ROW = 11, 41
+# The step of a numerical derivative, far under any beamwidth.
 STEP_RAD = 1e-3
+# A broad sector is searched at least this far from the aim.
 _LEAST_REACH_RAD = math.radians(10)
-# The share of a beam's amplitude that other paths and an inexact pattern spoil.
+# The error in a beam's amplitude from other paths and an inexact pattern, as a share of it.
 _PATTERN_ERROR = 0.04
+# A fit that is less sure than the first, or leaves the second share of the power unexplained, is
+# of noise or of two paths.
 _WORST_SIGMA_IN_WIDTHS = 0.3
 _WORST_MISFIT = 0.06
 
@@ -127,7 +137,7 @@ def fit_bearing(
 
 
 def most_likely_direction(codebook: Codebook, powers: Mapping[int, float], strongest: int) -> Array:
-    """Of the path that one beam heard. A narrow beam looks one way, but a broad sector may have
+    """Of the path that one beam received. A narrow beam looks one way, but a broad sector may have
     several lobes, and then it takes the whole pattern of powers to tell them apart."""
     if len(codebook) > _FEW_BEAMS or len(powers) < _LEAST_FOR_A_MATCH:
         return codebook.directions[strongest]

@@ -14,6 +14,7 @@ from ...core.types import Array, ComplexArray, kernel
 from .array import AntennaArray, as_rows
 from .patterns import Indices, Patterns, Steered, gains_of, nearest
 
+# Tables are indexed by beam, so this bounds their memory.
 MAX_BEAMS = 65_536
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.types import Array, kernel
+from ...core.types import Array, subkernel
 from .codebook import Codebook
 from .patterns import best_of
 
@@ -40,7 +40,7 @@ def envelope_of(codebook: Codebook, beam: int, cell_rad: Array) -> Envelope:
     return Envelope(by_cosine, *shares)
 
 
-@kernel
+@subkernel
 def look_up(table: Array, argument: float) -> float:
     """The nearest entry of a table that spans arguments from 0 to 1."""
     if not argument > 0:

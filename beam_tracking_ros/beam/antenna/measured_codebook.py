@@ -13,6 +13,7 @@ from .array import as_rows
 from .codebook import Codebook, table_size
 from .patterns import Measured, Patterns, best_of
 
+# 128 MB of gains, on a grid no finer than a positioner can measure.
 MAX_CELLS = 32_000_000
 _FINEST_STEP_RAD = math.radians(0.1)
 

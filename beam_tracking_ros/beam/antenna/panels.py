@@ -11,6 +11,7 @@ from ...core.errors import InputError
 from ...core.params import Params, param
 from ...core.types import Array, kernel
 
+# Each panel adds to the state of two filters, and vehicles have far fewer.
 _MAX_PANELS = 16
 
 

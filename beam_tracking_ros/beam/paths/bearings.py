@@ -22,7 +22,7 @@ from .routes import Kind
 PERIOD_NS = NS_PER_S // 4
 # On a small budget, a bearing's pilots are gathered over this long.
 _GATHERING_NS = NS_PER_S * 3 // 10
-# Out of its plane by more than this, a linear array's azimuth would owe too much to the pose.
+# Out of its plane by more than this, a linear array's azimuth would depend too much on the pose.
 _STEEPEST_AZIMUTH_ONLY_RAD = math.radians(40)
 # The share of an amplitude that the fit leaves unexplained: at first, and at least. It is learnt.
 _FIRST_MISFIT, _LEAST_MISFIT, _MISFIT_GAIN = 0.1, 0.03, 0.05
@@ -30,6 +30,7 @@ _FIRST_MISFIT, _LEAST_MISFIT, _MISFIT_GAIN = 0.1, 0.03, 0.05
 _SURE_IDENTITY = 0.8
 # Noise takes a true bearing this far from the belief less than once in a thousand times.
 _GATE_SIGMAS = 4.0
+# This is 9 dB above what its wall should give, so the path is probably off something else.
 _STRONGEST_REFLECTION_DB = 3.0
 
 
@@ -42,7 +43,7 @@ class _Reading(NamedTuple):
 
 
 class Bearings:
-    """The belief says which path was heard and where to look. The fit itself has no prior.
+    """The belief says which path was detected and where to look. The fit itself has no prior.
 
     A bearing is by the antenna's stated mount, less only its own panel's learnt error. The position
     filter learns how the whole antenna is turned, and the two do not chase each other.
@@ -82,8 +83,8 @@ class Bearings:
             row, panel = evidence.row, evidence.panel
             if path.kind is not Kind.DIRECT and now.visibility[row] < 0.9:
                 continue
-            heard = zip(evidence.beams.tolist(), evidence.powers.tolist(), strict=True)
-            powers = {beam: power for beam, power in heard if power >= 0}
+            pairs = zip(evidence.beams.tolist(), evidence.powers.tolist(), strict=True)
+            powers = {beam: power for beam, power in pairs if power >= 0}
             angles = self._panels.to_panel(panel, now.view.units[row])
             # A level and the angles are fitted with two beams to spare, or one if no more come.
             needed = 4 + steers_in_elevation(self._codebook, next(iter(powers))) - gathers

@@ -33,6 +33,8 @@ _MISTAKEN = 0.05
 # What reflects a found path is taken to stand this far away, about a street's width. The detour
 # that this gives is uncertain by the first share of itself, and by the second of the whole path.
 _REFLECTOR_M, _DETOUR_SIGMA, _LENGTH_SIGMA = 12.0, 0.6, 0.1
+# A weaker reflection is probably a side lobe of something else, and says nothing of its station.
+_WEAKEST_USUAL_DB = levels.CLEAR_DB.item(Kind.REFLECTED) + levels.SHADOWED_DB.item(Kind.DIRECT)
 # A path's fading is learnt from about ten successive levels, and is never taken for less than this.
 _FADING_GAIN, _LEAST_FADING_DB2, _MOST_FADING_DB2 = 0.1, 0.2, 25.0
 
@@ -65,7 +67,7 @@ class PathBelief:
 
     def advance(self, stamp_ns: int, has_radio: bool) -> None:
         """Let the geometry's errors change until the time of a new pose."""
-        self.geometry.predict(stamp_ns, has_radio, has_radio * self.integrity.slip_rate(stamp_ns))
+        self.geometry.predict(stamp_ns, has_radio, has_radio * self.integrity.fault_rate(stamp_ns))
 
     def predict(self, stamp_ns: int, ahead_ns: int = 0) -> Forecast:
         """Directions at `stamp_ns`, and levels `ahead_ns` later. This changes nothing."""
@@ -183,7 +185,7 @@ class PathBelief:
             path.ambiguity_rad = max(ambiguity, _AMBIGUITY_KEPT * path.ambiguity_rad)
 
     def include(self, stations: set[int], stamp_ns: int) -> None:
-        """Take on the stations that a radio reports of its own accord, wherever they are."""
+        """Take on the stations that a radio reports unasked, wherever they are."""
         for station in stations.difference(self._stations.tolist()):
             if len(self.paths) < 2 * MOST_PATHS:
                 self._add_unsurveyed(
@@ -195,10 +197,11 @@ class PathBelief:
         return associate(report, now, histograms, *hardware, self.noise.power)
 
     def _take(self, now: Forecast, evidence: PathMeasurement) -> bool:
-        """Update one path, and return whether it was heard and clear."""
+        """Update one path, and return whether it was detected and clear."""
         row, panel, is_clear = evidence.row, evidence.panel, evidence.is_clear
         path, stamp_ns = self.paths[row], now.view.stamp_ns
-        self.geometry.update(now.view, row, panel, evidence.pull, evidence.shrink)
+        if evidence.is_informative:
+            self.geometry.update(now.view, row, panel, evidence.score, evidence.information)
         if path.kind is Kind.DIRECT and evidence.is_aimed and evidence.is_detected:
             self._shadows.take(path, stamp_ns, self._levels[row].dot(levels.AMPLITUDES))
         if not (is_clear and evidence.is_detected):
@@ -220,7 +223,7 @@ class PathBelief:
             path.fading_db2 = max(fading, _LEAST_FADING_DB2)
         path.hits += elapsed_s > 0
         path.detected_ns, path.level_db = max(stamp_ns, path.detected_ns), evidence.level_db
-        is_usual = evidence.level_db > levels.CLEAR_DB[path.kind] + levels.SHADOWED_DB[0]
+        is_usual = evidence.level_db > _WEAKEST_USUAL_DB
         if path.is_confirmed and (
             path.kind is Kind.DIRECT or (path.kind is Kind.REFLECTED and is_usual)
         ):

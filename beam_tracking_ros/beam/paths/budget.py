@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ...core.types import Array, kernel, subkernel
 from ...core.vectors import dot
-from ...core.types import Array, kernel
 from ..antenna.panels import Panels
 from .gaussian import Gaussian, Indices, condition, project
 from .geometry import PathDirections
@@ -82,8 +82,7 @@ class LinkBudget:
     def powers(self, view: PathDirections, kinds: Indices, position_variance: float) -> Array:
         """Each path's power at 0 dB and unit gain: a row a path, a column a panel.
 
-        The mean square length is used, or an uncertain position could make a clear path look
-        blocked.
+        By the mean square length, or a wrong position could make a clear path look blocked.
         """
         paths = self._columns, kinds, self._normals, view.angles, view.units, view.lengths
         return _powers(self._gains.mean, self._panels.boresights, *paths, position_variance)
@@ -130,7 +129,7 @@ class LinkBudget:
         )
 
 
-@kernel
+@subkernel
 def _roll_off(cosine: float) -> float:
     """0 on the boresight and 1 at 45°."""
     return (1 - max(cosine, 0.0)) / (1 - math.sqrt(0.5))
@@ -201,7 +200,7 @@ def _powers(
     return powers
 
 
-@kernel
+@subkernel
 def _reflectance(cosine: float) -> float:
     """Fresnel's, by the cosine of the angle of incidence, for a field parallel to the wall."""
     root = math.sqrt(_PERMITTIVITY - 1 + cosine**2)

@@ -34,13 +34,9 @@ class Path:
     fading_db2: float = 2.0
     ambiguity_rad: float = 0.0
 
-    @property
-    def station(self) -> int:
-        return self.route.station
-
-    @property
-    def kind(self) -> Kind:
-        return self.route.kind
+    def __post_init__(self) -> None:
+        self.station: int = self.route.station
+        self.kind: Kind = self.route.kind
 
     @property
     def is_confirmed(self) -> bool:

@@ -49,12 +49,18 @@ def project(covariance: Array, columns: Indices, jacobian: Array, out: Array) ->
 
 @kernel
 def condition(
-    mean: Array, covariance: Array, columns: Indices, jacobian: Array, pull: Array, shrink: Array
+    mean: Array,
+    covariance: Array,
+    columns: Indices,
+    jacobian: Array,
+    score: Array,
+    information: Array,
 ) -> None:
-    """Update in place: x += P Hᵀ pull, and P -= P Hᵀ shrink H P.
+    """Update in place: x += P Hᵀ score, and P -= P Hᵀ information H P.
 
-    If a measurement takes the belief in H x from N(0, S) to N(m, C), then pull is S⁻¹ m and shrink
-    is S⁻¹ (S - C) S⁻¹. For a linear measurement this is the Kalman update.
+    If a measurement takes the belief in H x from N(0, S) to N(m, C), then score is S⁻¹ m and
+    information is S⁻¹ (S - C) S⁻¹. These are the gradient of the log-likelihood and its negative
+    Hessian. For a linear measurement this is the Kalman update.
     """
     size, count = len(mean), len(jacobian)
     shared = np.zeros((count, size))
@@ -64,10 +70,10 @@ def condition(
                 shared[a, i] += jacobian[a, j] * covariance[columns[j], i]
     for a in range(count):
         for i in range(size):
-            mean[i] += shared[a, i] * pull[a]
+            mean[i] += shared[a, i] * score[a]
             weight = 0.0
             for b in range(count):
-                weight += shared[b, i] * shrink[b, a]
+                weight += shared[b, i] * information[b, a]
             for j in range(size):
                 covariance[i, j] -= weight * shared[a, j]
 
@@ -78,15 +84,16 @@ def condition_late(
     covariance: Array,
     columns: Indices,
     jacobian: Array,
-    pull: Array,
-    shrink: Array,
+    score: Array,
+    information: Array,
     old_mean: Array,
     old_spread: Array,
 ) -> None:
-    """`condition` on two rows whose pull and shrink were worked out from an earlier belief.
+    """`condition` on two rows whose score and information were worked out from an earlier belief.
 
-    With D the change in H P Hᵀ and d that in H x, the same likelihood now has the shrink A shrink
-    and the pull A (pull - shrink d), where A is the inverse of I + shrink D.
+    With D the change in H P Hᵀ and d that in H x, the same likelihood now has the information A
+    information and the score A (score - information d), where A is the inverse of I + information
+    D.
     """
     change, moved, left = np.zeros((2, 2)), np.zeros(2), np.empty((2, 3))
     project(covariance, columns, jacobian, change)
@@ -94,17 +101,17 @@ def condition_late(
         for j in range(len(columns)):
             moved[a] += jacobian[a, j] * (mean[columns[j]] - old_mean[columns[j]])
     for a in range(2):
-        left[a, 2] = pull[a] - shrink[a, 0] * moved[0] - shrink[a, 1] * moved[1]
+        left[a, 2] = score[a] - information[a, 0] * moved[0] - information[a, 1] * moved[1]
         for b in range(2):
             left[a, b] = a == b
             for c in range(2):
-                left[a, b] += shrink[a, c] * (change[c, b] - old_spread[c, b])
+                left[a, b] += information[a, c] * (change[c, b] - old_spread[c, b])
     size = left[0, 0] * left[1, 1] - left[0, 1] * left[1, 0]
-    new_pull, new_shrink = np.empty(2), np.empty((2, 2))
+    new_score, new_information = np.empty(2), np.empty((2, 2))
     for a in range(2):
         own, other = left[1 - a, 1 - a] / size, -left[a, 1 - a] / size
-        new_pull[a] = own * left[a, 2] + other * left[1 - a, 2]
+        new_score[a] = own * left[a, 2] + other * left[1 - a, 2]
         for b in range(2):
-            new_shrink[a, b] = own * shrink[a, b] + other * shrink[1 - a, b]
-    new_shrink[1, 0] = new_shrink[0, 1]
-    condition(mean, covariance, columns, jacobian, new_pull, new_shrink)
+            new_information[a, b] = own * information[a, b] + other * information[1 - a, b]
+    new_information[1, 0] = new_information[0, 1]
+    condition(mean, covariance, columns, jacobian, new_score, new_information)

@@ -27,8 +27,8 @@ _POSE_MEMORY_S = 4.0
 # unknown.
 _LEAST_POSE_VARIANCES = np.repeat((0.05, math.radians(0.2)), 3) ** 2
 _MOST_POSE_VARIANCES = np.repeat((1000.0, math.pi), 3) ** 2
-# A pose that slips does so by about this much, and stays level.
-_SLIP_VARIANCES = np.array((3.0, 3.0, 0.0, 0.0, 0.0, math.radians(5))) ** 2
+# A pose that leaves its covariance does so by about this much, and stays level.
+_FAULT_VARIANCES = np.array((3.0, 3.0, 0.0, 0.0, 0.0, math.radians(5))) ** 2
 # How much of the stated sigmas is one panel's own, and one wall's own. The rest is shared.
 _PANEL_SHARE, _WALL_SHARE = 0.3, 0.3
 # A real wall is not the map's plane, and may not be the wall that reflects. Each turns a path by
@@ -38,6 +38,7 @@ WALL_TURN_RAD = math.radians(1.0)
 _MOUNT_CREEP = math.radians(0.01) ** 2
 # How fast an anchor wanders, in m²/s by kind. A found path may come round an edge, not off a plane.
 _ANCHOR_WANDER = np.array((0.0, 0.02, 0.05, 0.5))
+# Gauss-Newton steps, enough for a heading that is half a turn off.
 _RELOCATION_STEPS = 5
 
 
@@ -123,10 +124,10 @@ class Geometry:
         """Whether the latest pose's covariance has changed too much to wait for the next slot."""
         return _has_changed(self._followed, self._poses.covariance)
 
-    def predict(self, stamp_ns: int, is_measured: bool, slip_rate: float = 0.0) -> None:
+    def predict(self, stamp_ns: int, is_measured: bool, fault_rate: float = 0.0) -> None:
         """Let the errors change until now, and follow the latest pose's covariance.
 
-        `slip_rate` is the probability a second that the pose leaves its covariance unnoticed.
+        `fault_rate` is the probability a second that the pose leaves its covariance unnoticed.
         """
         elapsed_s = max(stamp_ns - self._stamp_ns, 0) / NS_PER_S
         self._stamp_ns = max(stamp_ns, self._stamp_ns)
@@ -137,7 +138,7 @@ class Geometry:
             covariance[:6, :6] = new
             return
         transition, noise = _pose_transition(old, new)
-        # A pose that the pilots show to be far off has lost its claim on the belief.
+        # A pose that the pilots show to be far off no longer pulls the belief back to it.
         variances = new.diagonal()
         trust = variances / (variances + is_measured * mean[:6] ** 2)
         transition *= np.exp(-trust * elapsed_s / _POSE_MEMORY_S)[:, None]
@@ -147,7 +148,7 @@ class Geometry:
         covariance[:, :6] = covariance[:, :6] @ transition.T
         covariance[:6, :6] += kept * noise + (1 - kept) * new
         noise = self._wander.copy()
-        noise[:6] = slip_rate * _SLIP_VARIANCES
+        noise[:6] = fault_rate * _FAULT_VARIANCES
         self._errors.add_noise(noise * min(elapsed_s, _POSE_MEMORY_S))
         self._turn_panels()
 
@@ -180,12 +181,12 @@ class Geometry:
         return np.zeros(3) if first is None else self._errors.mean[first : first + 3]
 
     def update(
-        self, view: PathDirections, row: int, panel: int, pull: Array, shrink: Array
+        self, view: PathDirections, row: int, panel: int, score: Array, information: Array
     ) -> None:
         """Take what was learnt of one path's offset in a view of all; see `gaussian.condition`."""
         columns, jacobian = self._jacobian(view, row, panel)
         errors, then = self._errors, (view.errors, view.covariances[row])
-        condition_late(errors.mean, errors.covariance, columns, jacobian, pull, shrink, *then)
+        condition_late(errors.mean, errors.covariance, columns, jacobian, score, information, *then)
 
     def take_bearing(
         self, stamp_ns: int, row: int, panel: int, unit: Array, variances: Array
@@ -284,7 +285,7 @@ def _has_changed(old: Array, new: Array) -> bool:
 
 
 def _bounded(covariance: Array) -> Array:
-    """Symmetric, and neither surer nor vaguer than is of any use."""
+    """Symmetric, and within the least and the most variances."""
     scales = np.sqrt(_MOST_POSE_VARIANCES / np.maximum(covariance.diagonal(), _MOST_POSE_VARIANCES))
     bounded = (covariance + covariance.T) * (scales[:, None] * scales / 2)
     bounded.ravel()[::7] += _LEAST_POSE_VARIANCES

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.vectors import dot
 from ...core.types import Array, kernel
+from ...core.vectors import dot
 from ..params import SteeringParams
 from .gaussian import Indices
 from .levels import CLEAR_SHARE, MAP_ERROR_SHARE

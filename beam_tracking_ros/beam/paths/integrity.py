@@ -1,4 +1,4 @@
-"""Tests the two things that no small correction can put right: the pose, and the radio's unit."""
+"""Tests for gross faults of the pose and of the radio's unit, which no small correction removes."""
 
 import math
 from operator import itemgetter
@@ -10,19 +10,21 @@ from .forecast import Forecast, PilotReport
 from .poses import PoseHistory
 from .routes import Kind
 
-# What is first heard may be a side lobe or a reflection, until a search has had this long.
+# The first signal may be of a side lobe or a reflection, until the search has had this long.
 _ACQUISITION_S = 1.0
 # A pose that no direct path has agreed with for this long is no longer trusted, and after the
 # second time it is as likely as not to be far off. The third is for a pose that states no
 # covariance.
 _TRUSTED_S, _POSE_LIFE_S, _UNRATED_POSE_LIFE_S = 5.0, 15.0, 2.0
-# This share of a slip is too slow to break a confirmed path.
+# This share of the faults is too slow to break a confirmed path.
 _UNNOTICED_SHARE = 0.15
-_LEAST_DOUBT, _CONFIRMATION_LASTS_S = 1e-3, 0.25
+# Even a confirmed pose may be wrong, so the search never quite stops. A confirmation lasts for the
+# few slots between two measurements of a path.
+_LEAST_FAULT_PROBABILITY, _CONFIRMATION_LASTS_S = 1e-3, 0.25
 # A path at this level is as likely to be direct as reflected. The odds grow e-fold with each step.
 _EVEN_ODDS_DB, _ODDS_STEP_DB = -3.0, 2.5
 # A wrong pose is more often a few degrees off than a half turn.
-_TYPICAL_SLIP_RAD = math.radians(5)
+_TYPICAL_FAULT_RAD = math.radians(5)
 # No fading, nor any difference between stations, explains a power this far above a clear path's.
 _IMPOSSIBLE_DB = 12.0
 # How fast a lasting fade is accepted as the station's power, in dB/s.
@@ -30,7 +32,7 @@ _FADE_ACCEPTANCE = 1.0
 
 
 class Integrity:
-    """Keeps the time since a direct or mapped path was last heard where the pose put it."""
+    """Keeps the time since a direct or mapped path was last detected where the pose put it."""
 
     def __init__(self, poses: PoseHistory, peak_gain: float) -> None:
         self._poses, self._peak_gain = poses, peak_gain
@@ -57,10 +59,13 @@ class Integrity:
     def pose_fault_probability(self, stamp_ns: int) -> float:
         """The probability that the pose is far outside its covariance."""
         since_ns = max(self._confirmed_ns, self._first_ns or stamp_ns)
-        return max(0.5 * min((stamp_ns - since_ns) / NS_PER_S / self._life_s, 1.0), _LEAST_DOUBT)
+        return max(
+            0.5 * min((stamp_ns - since_ns) / NS_PER_S / self._life_s, 1.0),
+            _LEAST_FAULT_PROBABILITY,
+        )
 
-    def slip_rate(self, stamp_ns: int) -> float:
-        """The probability, a second, that the pose begins to slip."""
+    def fault_rate(self, stamp_ns: int) -> float:
+        """The probability, a second, that the pose begins to leave its covariance."""
         is_unconfirmed = stamp_ns - self._confirmed_ns > _CONFIRMATION_LASTS_S * NS_PER_S
         is_free = is_unconfirmed and not self.is_acquiring(stamp_ns)
         return 0.5 / self._life_s * (1.0 if is_free else _UNNOTICED_SHARE)
@@ -77,7 +82,7 @@ class Integrity:
         """
         (station, _, _), power = max(report.powers.items(), key=itemgetter(1))
         stamp_ns, row = now.view.stamp_ns, now.direct_row(station)
-        ratio = power / (now.panel_powers[row].max() * self._peak_gain) if row >= 0 else 0.0
+        ratio = power / (max(now.panel_powers[row].tolist()) * self._peak_gain) if row >= 0 else 0.0
         excess_db = 10 * math.log10(ratio) if ratio else -math.inf
         if self._first_ns is None and ratio:
             self._first_ns = stamp_ns
@@ -91,7 +96,7 @@ class Integrity:
         return row, min(excess_db, earlier[1])
 
     def fade_accepted_db(self, stamp_ns: int) -> float:
-        """What to take off a station whose direct path is heard, in view, and yet not clear."""
+        """What to take off a station whose direct path is detected, in view, and yet not clear."""
         elapsed_s = min(max(stamp_ns - self._faded_ns, 0) / NS_PER_S, 1.0)
         self._faded_ns = stamp_ns
         return 0.0 if self.trusts_pose(stamp_ns) else -_FADE_ACCEPTANCE * elapsed_s
@@ -106,11 +111,11 @@ class Integrity:
             own, other = (histograms[[row, direct]] @ levels.AMPLITUDES).tolist()
             own *= view.lengths[direct] / view.lengths[row]
             apart = math.hypot(*wrap(view.angles[row] - view.angles[direct]))
-            density = 0.5 + _TYPICAL_SLIP_RAD / (apart**2 + _TYPICAL_SLIP_RAD**2)
-            doubt = self.pose_fault_probability(view.stamp_ns)
-            if apart**2 < 9 * view.covariances[direct].trace():  # A vague pose may itself allow it.
-                doubt = max(doubt, (1 - now.pointing[direct]) / 2)
-            odds = doubt / (1 - doubt) * density * now.visibility[direct]
+            density = 0.5 + _TYPICAL_FAULT_RAD / (apart**2 + _TYPICAL_FAULT_RAD**2)
+            fault = self.pose_fault_probability(view.stamp_ns)
+            if apart**2 < 9 * view.covariances[direct].trace():  # Its covariance allows it.
+                fault = max(fault, (1 - now.pointing[direct]) / 2)
+            odds = fault / (1 - fault) * density * now.visibility[direct]
             if own > 2 * other and 20 * math.log10(
                 min(own, 1.0)
             ) > _EVEN_ODDS_DB - _ODDS_STEP_DB * math.log(odds):

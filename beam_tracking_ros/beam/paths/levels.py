@@ -1,7 +1,7 @@
 """The belief in a path's level: a histogram in dB, relative to a clear direct path of its length.
 
 The level wanders slowly. Now and then something comes into the path or leaves it, and the level is
-drawn afresh from its prior. Fading, which is faster than the slots, is noise about the level.
+drawn again from its prior. Fading, which is faster than the slots, is noise about the level.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from ...core.types import Array, kernel
 from .gaussian import Indices
 
+# About the error of one reading, so finer bins would add nothing.
 STEP_DB = 1.5
 # The last bin stands for no signal at all.
 LEVELS_DB: Array = np.append(np.arange(12.0, -34.0, -STEP_DB), -100.0)
@@ -23,7 +24,7 @@ POWERS, AMPLITUDES = 10 ** (LEVELS_DB / 10), 10 ** (LEVELS_DB / 20)
 CLEAR_DB, _CLEAR_SIGMA_DB = np.array((0.0, -6.0, -12.0, -3.0)), np.array((2.5, 4.0, 4.5, 5.0))
 # How often a path that the map allows is clear of what the map lacks, such as traffic.
 CLEAR_SHARE = np.array((0.85, 0.6, 0.5, 0.3))
-# How often the level is drawn afresh, a second. Passing a lorry takes a second or two, and its
+# How often the level is drawn again, a second. Passing a truck takes a second or two, and its
 # reflection is seen for less than that.
 _RENEWAL_RATE = np.array((0.7, 1.0, 1.0, 1.7))
 # A weaker path is shadowed. What is left of it comes round an edge, from another direction.
@@ -43,7 +44,7 @@ def _normalised(weights: Array) -> Array:
 
 _SHADOW = (1 - _ABSENT_SHARE) * _normalised(((LEVELS_DB < -8) & (LEVELS_DB > -100)).astype(float))
 _SHADOW[-1] = _ABSENT_SHARE
-# Student's t, since a station may be stronger than any that has been heard.
+# Student's t, since a station may be stronger than any that has been measured.
 _CLEAR = _normalised(
     (1 + ((LEVELS_DB - CLEAR_DB[:, None]) / _CLEAR_SIGMA_DB[:, None]) ** 2 / 9) ** -5
 )
@@ -88,7 +89,7 @@ def predicted(
 
 @lru_cache(maxsize=256)
 def _transition(elapsed_s: float) -> tuple[Array, Array]:
-    """By kind: the matrix of the level's wander, and the probability that it is drawn afresh."""
+    """By kind: the matrix of the level's wander, and the probability that it is drawn again."""
     rates = np.where(SHADOWED_DB[:, None] <= LEVELS_DB, _CLEAR_WANDER, _SHADOW_WANDER)
     steps = (LEVELS_DB - LEVELS_DB[:, None]) / STEP_DB
     variances = rates[:, :, None] * min(elapsed_s, 1.0) / STEP_DB**2

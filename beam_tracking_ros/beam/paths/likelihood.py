@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...core.types import Array, kernel
 from .levels import LEVELS_DB, POWERS, faded
 
+# Points along each axis of the grid: a step of one sigma then reaches three sigmas each way.
 _SIDE = 7
 # Broad sectors have structure that is finer than their width.
 WIDEST_LOBE_RAD = math.radians(20)
@@ -121,7 +122,7 @@ def direction_posterior(
     steps: Array,
     spread: Array,
 ) -> tuple[Array, Array]:
-    """The pull and the shrink of `gaussian.condition`. `level` is the prior, with its fading.
+    """The score and the information of `gaussian.condition`. `level` is the prior, with its fading.
 
     What is left of a shadowed path says nothing of its direction.
     """
@@ -157,9 +158,9 @@ def _as_update(
     spread: Array, x: float, y: float, xx: float, xy: float, yy: float
 ) -> tuple[Array, Array]:
     """No variance may grow, so that the updates of several paths can be taken one after another."""
-    pull, shrink = np.zeros(2), np.zeros((2, 2))
+    score, information = np.zeros(2), np.zeros((2, 2))
     if not (xx > 0 and xx * yy > xy * xy):
-        return pull, shrink
+        return score, information
     size = spread[0, 0] * spread[1, 1] - spread[0, 1] ** 2
     a, b, c = spread[1, 1] / size, -spread[0, 1] / size, spread[0, 0] / size
     p, q, r = spread[0, 0] - xx, spread[0, 1] - xy, spread[1, 1] - yy
@@ -167,8 +168,8 @@ def _as_update(
     if middle < radius:  # Keep the part along which the variance has fallen.
         share = max(middle + radius, 0.0) / (2 * radius + 1e-300)
         p, q, r = share * (p - middle + radius), share * q, share * (r - middle + radius)
-    pull[0], pull[1] = a * x + b * y, b * x + c * y
-    shrink[0, 0] = a * a * p + 2 * a * b * q + b * b * r
-    shrink[0, 1] = shrink[1, 0] = a * b * p + (a * c + b * b) * q + b * c * r
-    shrink[1, 1] = b * b * p + 2 * b * c * q + c * c * r
-    return pull, shrink
+    score[0], score[1] = a * x + b * y, b * x + c * y
+    information[0, 0] = a * a * p + 2 * a * b * q + b * b * r
+    information[0, 1] = information[1, 0] = a * b * p + (a * c + b * b) * q + b * c * r
+    information[1, 1] = b * b * p + 2 * b * c * q + c * c * r
+    return score, information

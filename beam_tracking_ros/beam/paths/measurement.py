@@ -1,6 +1,6 @@
-"""Shares a report's readings among the paths, and weighs them against each.
+"""Shares a report's readings among the paths, and measures each path from its share.
 
-The paths are weighed in turn, the strongest first, each with the others as its background.
+The paths are measured in turn, the strongest first, each with the others as its background.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.matrices import add_block, product
-from ...core.types import Array, kernel
+from ...core.types import Array, kernel, subkernel
 from ..antenna.patterns import Indices, Patterns, gains_of
 from . import likelihood
 from .forecast import Forecast, PilotReport
@@ -21,6 +21,7 @@ from .likelihood import WIDEST_LOBE_RAD
 from .noise import DETECTION_THRESHOLD
 from .sightlines import directions_around, offset_of
 
+# The best beam and its eight neighbours hold nearly all that a sweep shows of a path.
 _MOST_BEAMS_A_PATH = 9
 # A beam with the first share of the best one's gain has the path in its main lobe. With the second,
 # it is aimed well enough to say whether the path is there.
@@ -33,19 +34,23 @@ _UNEXPLAINED = 2.5
 # Paths that share a beam make it fade, and also move its apparent direction (glint). By the two-ray
 # model, that is about this many beamwidths for each dB of fading.
 GLINT_IN_WIDTHS = 0.04
+# An update that changes a direction's mean square error by a smaller share is not worth making.
+_LEAST_CHANGE = 0.005
 
 
 class PathMeasurement(NamedTuple):
     """What a report showed of the path in `row`, on one panel.
 
-    `pull` and `shrink` update its direction. `level_db` and its variance owe nothing to the old
-    histogram. `powers` are those of `beams` less the noise and the other paths; -1 if unreported.
+    `score` and `information` update its direction, if it `is_informative`. `level_db` and its
+    variance are independent of the old histogram. `powers` are those of `beams` less the noise and
+    the other paths; -1 if unreported.
     """
 
     row: int
     panel: int
-    pull: Array
-    shrink: Array
+    score: Array
+    information: Array
+    is_informative: bool
     level_db: float
     level_variance: float
     is_clear: bool
@@ -102,7 +107,7 @@ def associate(
     panel_axes: Array,
     noise_power: float,
 ) -> Association:
-    """Weigh a report of a forecast's time, and update the histograms `levels` in place."""
+    """Take a report of a forecast's time, and update the histograms `levels` in place."""
     keys = [*report.powers, *report.weaker]
     powers = np.array([*report.powers.values(), *[report.bound] * len(report.weaker)])
     numbers = np.fromiter(chain.from_iterable(keys), np.int64).reshape(-1, 3)
@@ -131,7 +136,9 @@ def _associate(
     means, strengths, evidence = np.zeros(len(paths.kinds)), np.zeros(len(paths.kinds)), []
     for row in range(len(means)):
         means[row] = _mean_power(paths.levels[row])
-        strengths[row] = means[row] * paths.unit_powers[row, 0]
+        for n in range(len(clear)):
+            if is_near[n, row]:
+                strengths[row] = means[row] * paths.unit_powers[row, 0] + 1e-300
     axes, near = np.zeros_like(panel_axes), np.zeros(len(clear))
     for panel in range(len(axes)):
         add_block(axes[panel], 0, 0, product(view.axes, panel_axes[panel]), 1.0)
@@ -237,10 +244,14 @@ def _measure_path(
     marginal, level_db, variance, is_clear = likelihood.level_posterior(
         joint, weights, level, clear_bins, fading
     )
-    pull, shrink = likelihood.direction_posterior(
+    score, information = likelihood.direction_posterior(
         joint, marginal, prior, clear_bins, offsets, weights, steps, spread
     )
-    return row, panel, pull, shrink, level_db, variance, is_clear, is_aimed, is_detected, beams, own
+    change = (score[0] ** 2 + information[0, 0]) * spread[0, 0] + (
+        score[1] ** 2 + information[1, 1]
+    ) * spread[1, 1]
+    direction = score, information, change > _LEAST_CHANGE
+    return row, panel, *direction, level_db, variance, is_clear, is_aimed, is_detected, beams, own
 
 
 @kernel
@@ -272,7 +283,7 @@ def _remainder(
     return noise, excess, explained
 
 
-@kernel
+@subkernel
 def _mean_power(level: Array) -> float:
     mean = 0.0
     for k in range(len(level)):

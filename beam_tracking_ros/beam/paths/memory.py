@@ -1,14 +1,15 @@
-"""Paths that only a search could find, remembered as virtual stations where they were heard."""
+"""Paths that only a search could find, remembered as virtual stations where they were detected."""
 
 import numpy as np
 
 from ...core.types import NS_PER_S, Array
 from .routes import SpecularRoute
 
+# At one place every 2 m, this holds 4 km of road with a found path.
 _PLACES = 2048
 # A reflection off a vehicle or a short wall lasts for a few metres of road.
 _REACH_M = 4.0
-# A path that was heard more recently than this is either still known, or has just ended.
+# A path that was detected more recently than this is either still known, or has just ended.
 _REST_NS = 3 * NS_PER_S
 
 
@@ -34,7 +35,7 @@ class PathMemory:
         self._stamps_ns[slot], self._count = stamp_ns, self._count + 1
 
     def recall(self, antenna: Array, stamp_ns: int) -> list[SpecularRoute]:
-        """The routes that were heard near a place, the nearest first."""
+        """The routes that were detected near a place, the nearest first."""
         slots = self._near(antenna, _REACH_M)
         return [self._routes[n] for n in slots if stamp_ns - self._stamps_ns[n] > _REST_NS]
 

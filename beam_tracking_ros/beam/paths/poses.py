@@ -12,8 +12,11 @@ from ...core.records import Odometry
 from ...core.types import NS_PER_S, Array, kernel
 from ..params import SteeringParams
 
+# Over half a second of poses at 200 Hz, which is more than a radio's delay.
 _HISTORY = 128
+# A position beyond any map of the Earth is corrupt.
 _FARTHEST_M = 1e8
+# A constant twist says nothing after this long.
 _LONGEST_PREDICTION_S = 5.0
 # A pose is stored as one vector: these parts, with the 6×6 covariance last.
 _POSITION, _ORIENTATION, _LINEAR, _ANGULAR, _COVARIANCE = 0, 3, 7, 10, 13

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.types import Array, kernel, subkernel
 from ...core.vectors import dot
-from ...core.types import Array, kernel
 from ...site.site import Site
 from .gaussian import Indices
 from .routes import Kind, SpecularRoute, direct_route, image_of, reflect, route_via
@@ -183,7 +183,7 @@ def _distinct(order: Indices, walls: Array, targets: Array, known: Array) -> Ind
     return chosen[:count]
 
 
-@kernel
+@subkernel
 def _is_new(anchor: Array, others: Array) -> bool:
     for n in range(len(others)):
         x, y, z = anchor[0] - others[n, 0], anchor[1] - others[n, 1], anchor[2] - others[n, 2]
@@ -230,7 +230,7 @@ def _next_legs(
         if dot(wall, wall) == 0.0:
             is_clear[numbers[n]] = reach > left[n] - _CLEARANCE_M
             continue
-        step = (wall[3] - dot(starts[n], wall)) / dot(rays[n], wall)
+        step = (wall[3] - dot(starts[n], wall[:3])) / dot(rays[n], wall[:3])
         if abs(reach - step) < _CLEARANCE_M and step < left[n]:
             for i in range(3):
                 starts[count, i], rays[count, i] = starts[n, i] + step * rays[n, i], rays[n, i]

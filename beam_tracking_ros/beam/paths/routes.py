@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.types import Array, kernel
+from ...core.types import Array, kernel, subkernel
 
 
 class Kind(IntEnum):
@@ -78,7 +78,7 @@ def image_of(position: Array, walls: Array) -> tuple[Array, Array]:
     return image, mirror
 
 
-@kernel
+@subkernel
 def reflect(point: Array, normal: Array, offset: float) -> None:
     """Mirror a point in place, in the plane normal·x = offset."""
     height = point[0] * normal[0] + point[1] * normal[1] + point[2] * normal[2] - offset

@@ -15,7 +15,9 @@ from .gaussian import Indices, project
 # The state's shared blocks of three. One for each panel follows, and then one for each path.
 POSITION, ROTATION, MAP, MOUNT, PANELS = 0, 3, 6, 9, 12
 
+# The blocks that move one path: those four, its panel's, its station's and its own.
 _BLOCKS = 7
+# These keep a direction and its variance finite at the station itself and straight under it.
 _NEAREST_M = 0.1
 _LEAST_COSINE = 0.05
 _LEAST_VARIANCE = math.radians(0.01) ** 2

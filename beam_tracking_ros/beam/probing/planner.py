@@ -23,9 +23,12 @@ from .value import PROBE_COST, WATCH_VALUE, path_values
 _REPEAT_SHARE = 0.3
 # One probe on a flank gives the direction to about this many beamwidths.
 _FLANK_SIGMA_IN_WIDTHS = 0.2
+# A beam has four flanks, and twelve beams cover a sigma of about one beamwidth.
 _MOST_FLANKS, _MOST_COVERING = 4, 12
+# Each further probe is worth this share of the last: one that covers, and one on a flank.
+_COVERING_DECAY, _FLANK_DECAY = 0.9, 0.6
 # With less than this `pointing`, the direction's sigma is over a third of a beam's width.
-_VAGUE_POINTING = 0.75
+_COARSE_POINTING = 0.75
 # With more than this, the belief is keeping up with a tracker on that tracker's pilots alone.
 _SURE_POINTING = 0.93
 # A bearing fits a level and two angles, with two beams to spare. Each of its probes gains this
@@ -96,9 +99,10 @@ class ProbePlanner:
             elif now.paths[row] in self._unanswered:
                 level, flank = _REPEAT_SHARE * level, _REPEAT_SHARE * flank
             if (first := (level + flank) * pointing**2) > PROBE_COST or row == serving:
-                covering = [first * 0.9**n for n in range(min(round(pointing**-2), _MOST_COVERING))]
+                count = min(round(pointing**-2), _MOST_COVERING)
+                covering = [first * _COVERING_DECAY**n for n in range(count)]
                 flank = min(flank, covering[-1])
-                values[row] = covering + [flank * 0.6**n for n in range(_MOST_FLANKS)]
+                values[row] = covering + [flank * _FLANK_DECAY**n for n in range(_MOST_FLANKS)]
         return values
 
     def _add_bearing(self, now: Forecast, values: dict[int, list[float]], excluded: int) -> int:
@@ -117,14 +121,14 @@ class ProbePlanner:
         return best
 
     def _keys(self, now: Forecast, row: int, count: int, is_for_bearing: bool) -> list[Key]:
-        """The beams that tell most of a path's direction, or a spiral over it if it is vague."""
+        """The beams that show most of a path's direction, or a spiral if that is uncertain."""
         path, panel, best = now.paths[row], now.panels.item(row), now.beams.item(row)
-        is_vague = now.pointing[row] < _VAGUE_POINTING
-        if count == 1 and not (is_vague or is_for_bearing):
+        is_coarse = now.pointing[row] < _COARSE_POINTING
+        if count == 1 and not (is_coarse or is_for_bearing):
             return [(path.station, panel, best)]
         axes = now.view.axes @ self._panels.antenna_from_panel[panel]
         angles, spread = now.view.angles[row], now.view.covariances[row]
-        if is_vague:
+        if is_coarse:
             offsets = self._spiral(count) @ np.linalg.cholesky(spread).T
             beams = best_of(self._patterns, directions_around(angles, offsets, axes))[0].tolist()
         elif is_for_bearing:  # It must stand on its own, and may take several slots.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.rotations import wrap
-from ...core.types import Array, kernel
+from ...core.types import Array, kernel, subkernel
 
 # Metres of face on each square metre near the road: about one large vehicle in 50 m of street.
 _FACE_DENSITY = 0.05
@@ -74,13 +74,13 @@ def unknown_paths(
     return counts, nearness
 
 
-@kernel
+@subkernel
 def cell_probability(offset: float, scale: float, step: float) -> float:
     """Of a cell `step` wide, under Student's t with three degrees of freedom."""
     return min(0.37 * step / scale, 1.0) / (1 + (offset / scale) ** 2 / 3) ** 2
 
 
-@kernel
+@subkernel
 def _specular_points(
     range_m: float, cos: float, sin: float, onward_m: float, onward_cos: float, onward_sin: float
 ) -> float:
@@ -101,7 +101,7 @@ def _specular_points(
     return density * facing * turning * area / (1 + range_m / _FREE_PATH_M / 2) ** 2
 
 
-@kernel
+@subkernel
 def _add(
     counts: Array,
     nearness: Array,

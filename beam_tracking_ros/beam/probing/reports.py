@@ -11,11 +11,14 @@ from ...core.types import NS_PER_S
 from ..antenna.codebook import Codebook
 from ..paths.forecast import Forecast, Key, PilotReport
 
+# The square of a larger power would overflow.
 _LARGEST_POWER = 1e150
+# An answer is matched to this many recent requests, if it was measured within the second time.
 _REQUESTS_KEPT = 16
 _LONGEST_LAG_NS = NS_PER_S // 2
 # Messages that are stamped this close together are parts of one measurement.
 _SAME_MEASUREMENT_NS = NS_PER_S // 250
+# A radio's message size is judged over this many messages. A bearing needs the second many beams.
 _MESSAGES_KEPT, _BEAMS_FOR_A_BEARING = 32, 5
 # Of a long sweep, this many beams of each station are kept: the strongest, and as many at random.
 _BEAMS_KEPT = 12
@@ -36,7 +39,7 @@ class Reports:
         self, codebook: Codebook, panels: int, stations: list[int], health: Health
     ) -> None:
         self._codebook, self._panels, self._health = codebook, panels, health
-        self._stations = set(stations)
+        self._stations, self._beams = set(stations), set(codebook.indices.tolist())
         self._requests: deque[tuple[int, list[Key], set[Key]]] = deque(maxlen=_REQUESTS_KEPT)
         self._sizes: deque[int] = deque(maxlen=_MESSAGES_KEPT)
         self._serving, self._unnamed = -1, 0
@@ -58,7 +61,17 @@ class Reports:
 
     def usable(self, stamp_ns: int, pilots: Sequence[Pilot]) -> dict[Key, float]:
         """The powers of a message, less the rows that make no sense."""
-        powers = {(p.station, p.panel, p.beam_index): p.power for p in self._checked(pilots)}
+        stations, panels, beams = self._stations, range(self._panels), self._beams
+        powers = {
+            (p.station, p.panel, p.beam_index): p.power
+            for p in pilots
+            if 0 <= p.power < _LARGEST_POWER
+            and p.station in stations
+            and p.panel in panels
+            and p.beam_index in beams
+        }
+        if len(powers) < len(pilots):  # Some rows must be repaired, or named in a warning.
+            powers = {(p.station, p.panel, p.beam_index): p.power for p in self._checked(pilots)}
         if powers:
             if abs(stamp_ns - self.answered_ns) < _SAME_MEASUREMENT_NS:
                 self._split_ns = stamp_ns

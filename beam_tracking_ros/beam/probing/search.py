@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.rotations import wrap
-from ...core.types import NS_PER_S, Array, kernel
+from ...core.types import NS_PER_S, Array, kernel, subkernel
 from ..antenna.bearing import steers_in_elevation
 from ..antenna.codebook import Codebook
 from ..antenna.envelope import Envelope, envelope_of, look_up
@@ -284,12 +284,12 @@ def _cells(lattice: Lattice, station: _Station, link: _Link, least: float) -> _C
     return _Cells(numbers[:size], units[:size], powers[:size], values[:size])
 
 
-@kernel
+@subkernel
 def _lost_share(ratio: float) -> float:
     return look_up(_LOST_SHARES, (1 + math.log(ratio) / _RATIO_REACH) / 2)
 
 
-@kernel
+@subkernel
 def _update(
     odds: Array,
     cells: _Cells,
@@ -316,7 +316,7 @@ def _update(
             odds[cells.numbers[n]] = min(odds[cells.numbers[n]] * ratio, _MOST_ODDS)
 
 
-@kernel
+@subkernel
 def _likelihood(ratio: float) -> float:
     """The density of ln(reading), given its ratio to the expected power.
 
@@ -333,7 +333,7 @@ def _best_cells(
     """Chosen greedily. Each choice discounts the cells that its beam's side lobes will cover."""
     offers, places, size = np.empty(len(cells.numbers)), cells.numbers.copy(), 0
     for n in range(len(offers)):
-        # A path that came since the last probe is likelier, and has been missed for longer, the
+        # A path that came since the last probe is more likely, and has been missed for longer, the
         # longer ago that was. A wrong pose hardly changes, so it is looked for once a round.
         ratio = odds[cells.numbers[n]]
         recent = min(ratio, 1.0)

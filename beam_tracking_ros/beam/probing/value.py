@@ -7,7 +7,7 @@ beforehand. Each value therefore has a second term, for the choice if the servin
 
 import numpy as np
 
-from ...core.types import Array, kernel
+from ...core.types import Array, kernel, subkernel
 from ..paths.levels import AMPLITUDES
 
 # A probe costs airtime, and is not made for less than this.
@@ -18,8 +18,8 @@ WATCH_VALUE = 0.05
 FAILURE_RISK = 0.04
 
 
-@kernel
-def regrets(histogram: Array, amplitude: float, rival: float) -> tuple[float, float, float]:
+@subkernel
+def _regrets(histogram: Array, amplitude: float, rival: float) -> tuple[float, float, float]:
     """The expected loss from serving a rival, that from serving this path, and the probability that
     this path is the stronger. `amplitude` is the path's at a level of 0 dB."""
     of_rival = of_path = probability = 0.0
@@ -54,13 +54,13 @@ def path_values(
             else ((best, 1.0), (backup, FAILURE_RISK))
         )
         for rival, weight in cases:
-            of_rival, of_path, probability = regrets(histograms[n], amplitudes[n], rival)
+            of_rival, of_path, probability = _regrets(histograms[n], amplitudes[n], rival)
             values[n] += weight * min(of_rival, of_path)
             needs[n] += weight * probability
     return values, needs, _largest_other(medians, serving, noise)
 
 
-@kernel
+@subkernel
 def _largest_other(values: Array, excluded: int, least: float) -> float:
     for n in range(len(values)):
         if n != excluded:
