@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.radio import BeamState
-from ..core.types import Array, kernel
+from ..core.types import NS_PER_S, Array, kernel
 from .antenna.bearing import Aim
 from .params import SteeringParams
 from .paths.forecast import Forecast, Path
@@ -23,6 +23,10 @@ _SURELY_CLEAR = 0.8
 # A path is worth its share of the best amplitude to this power. Like a link's rate, that falls
 # little over the first few dB: 2 dB costs as much as a risk of one in ten of losing the link.
 _SHARE_EXPONENT = 0.5
+# Some radios measure only the station that serves, so the only way to learn of another is to try
+# it. A direct path that has gone this long unmeasured gets 2.3 dB, which offsets its risk of a
+# blockage.
+_UNTRIED_NS, _UNTRIED_BONUS = NS_PER_S, 1.3
 # A pilot gains from averaging, so a path whose pilots are this near the noise carries no data.
 _USABLE_SNR = 4.0
 # The paths' histograms are compared on a common scale of this many steps, which spans 108 dB.
@@ -48,6 +52,11 @@ def least_expected_loss(
     amplitudes = ahead.expected_amplitudes * (ahead.pointing if has_radio else 1.0)
     if serving in ahead.paths:
         amplitudes[ahead.paths.index(serving)] *= 10 ** (_SAME_STATION_SHARE * hysteresis_db / 20)
+    if has_radio and serving:
+        tried_ns = ahead.view.stamp_ns - _UNTRIED_NS
+        for row, path in enumerate(ahead.paths):
+            if path.kind is Kind.DIRECT and path.measured_ns < tried_ns and path is not serving:
+                amplitudes[row] *= _UNTRIED_BONUS
     bonus = 10 ** ((1 - _SAME_STATION_SHARE) * hysteresis_db / 20)
     station, least = serving.station if serving else -1, math.sqrt(_USABLE_SNR * noise_power)
     row = _best_share(ahead.levels, amplitudes, ahead.stations, station, bonus, least)

@@ -200,6 +200,8 @@ class PathBelief:
         """Update one path, and return whether it was detected and clear."""
         row, panel, is_clear = evidence.row, evidence.panel, evidence.is_clear
         path, stamp_ns = self.paths[row], now.view.stamp_ns
+        if evidence.is_aimed:
+            path.measured_ns = stamp_ns
         if evidence.is_informative:
             self.geometry.update(now.view, row, panel, evidence.score, evidence.information)
         if path.kind is Kind.DIRECT and evidence.is_aimed and evidence.is_detected:

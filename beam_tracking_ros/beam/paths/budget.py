@@ -90,7 +90,7 @@ class LinkBudget:
     def learn(
         self, row: int, panel: int, view: PathDirections, level_db: float, elapsed_s: float
     ) -> None:
-        """Take the level that was measured on a clear path, direct or off one of the map's walls."""
+        """Take the level that was measured on a clear path, direct or off one mapped wall."""
         route, angles, gains = self._routes[row], view.angles[row].tolist(), self._gains
         own, kept = gains.shared + 2 * row + 1, 1.0
         if route.kind is Kind.DIRECT:

@@ -24,12 +24,14 @@ class Path:
     `hits` counts the successive measurements that found it clear, the last of them at
     `detected_ns`. `level_db` is what that one measured, and `fading_db2` is the learnt variance of
     such levels.
+    `measured_ns` is when a beam was last aimed at it, whatever that read.
     `ambiguity_rad` is how far a neighbouring route of the map could pull its apparent direction.
     """
 
     route: SpecularRoute
     hits: int = 0
     detected_ns: float = -math.inf
+    measured_ns: float = -math.inf
     level_db: float = 0.0
     fading_db2: float = 2.0
     ambiguity_rad: float = 0.0

@@ -42,12 +42,12 @@ _HOPEFUL_ODDS = 8.0
 # A wrong pose is off by about these angles in azimuth and in elevation, which gravity holds. This
 # share of wrong poses may have any heading.
 _HEADING_FAULT_RAD, _TILT_FAULT_RAD, _ANY_HEADING_SHARE = math.radians(15), math.radians(4), 0.4
-# A path that is found goes on paying for about this many slots.
-_FIND_WORTH = 8.0
-_BOOST = 2.0
+# A reflection that is found goes on paying for about the first many slots. A wrong pose gets less,
+# since its probability is taken at its root.
+_FIND_WORTH, _FAULT_WORTH = 16.0, 8.0
 # How much unknown paths matter is learnt over this time, as the share of it in which a found path
 # serves. At the even share a probe costs `PROBE_COST`, and with fewer finds it costs more.
-_MEMORY_S, _EVEN_SHARE, _SHARE_RANGE = 30.0, 0.025, (0.002, 0.2)
+_MEMORY_S, _FIRST_SHARE, _EVEN_SHARE, _SHARE_RANGE = 30.0, 0.004, 0.025, (0.002, 0.2)
 # What blocks a direct path blocks half of the reflections at this distance, about a block's length.
 _HIDDEN_REACH_M = 60.0
 # While the unit is being acquired, the true direct path may be this much stronger than expected,
@@ -82,7 +82,7 @@ class Cell(NamedTuple):
 
 class _Station(NamedTuple):
     """`amplitude` is that of a clear path a metre long. `fault` is the value of finding the direct
-    path, were the pose wrong, and `reach` scales the number of the station's reflections."""
+    path, were the pose wrong, and `reach` is that of finding one of its reflections."""
 
     index: int
     direct: Array
@@ -130,7 +130,7 @@ class Search:
         self._envelope = envelope_of(codebook, ahead, steps)
         self._odds: dict[int, Array] = {}
         self._residuals: deque[Residuals] = deque(maxlen=_MESSAGES_KEPT)
-        self._stamp_ns, self._found_share = math.inf, _EVEN_SHARE
+        self._stamp_ns, self._found_share = math.inf, _FIRST_SHARE
 
     def take(self, residuals: Residuals) -> None:
         """Keep a message's pilots until the next slot is planned."""
@@ -204,10 +204,10 @@ class Search:
         effort = math.sqrt(integrity.pose_fault_probability(view.stamp_ns))
         if integrity.is_acquiring(view.stamp_ns):
             effort, direct = 1.0, _SIDE_LOBE_AMPLITUDE * direct
-        fault = effort * visibility * max(1 - best / direct, 0.0)
+        fault = _FAULT_WORTH * effort * visibility * max(1 - best / direct, 0.0)
         amplitude = 10 ** (self._belief.budget.station_db(row) / 20)
         clear = sum(now.levels[row, : levels.CLEAR_BINS[Kind.DIRECT]].tolist())
-        reach = _BOOST * (
+        reach = _FIND_WORTH * (
             clear + (1 - clear) / (1 + (view.lengths.item(row) / _HIDDEN_REACH_M) ** 2)
         )
         geometry = view.angles[row], view.lengths.item(row)
@@ -258,7 +258,7 @@ def _cells(lattice: Lattice, station: _Station, link: _Link, least: float) -> _C
         columns[j, 2] = cell_probability(elevations[j] - direct[1], _TILT_FAULT_RAD, height)
     numbers, units = np.empty(counts.size, np.int64), np.empty((counts.size, 3))
     powers, values, size = np.empty(counts.size), np.empty((counts.size, 2)), 0
-    least /= _FIND_WORTH * _HOPEFUL_ODDS
+    least /= _HOPEFUL_ODDS
     for i in range(len(azimuths)):
         cos, sin = math.cos(azimuths[i]), math.sin(azimuths[i])
         turned = cell_probability(wrap(azimuths[i] - direct[0]), _HEADING_FAULT_RAD, width)
@@ -272,14 +272,16 @@ def _cells(lattice: Lattice, station: _Station, link: _Link, least: float) -> _C
                 cosine = max(
                     cosine, x * panels[p, 0, 0] + y * panels[p, 1, 0] + z * panels[p, 2, 0]
                 )
-            amplitude = station.amplitude * (nearness[i, j] + fault / station.length_m)
-            amplitude /= counts[i, j] + fault
+            amplitude = station.amplitude * (
+                station.reach * nearness[i, j] + fault / station.length_m
+            )
+            amplitude /= count + fault
             received = amplitude * math.sqrt(look_up(link.gains, cosine))
             gain = _lost_share(received / link.best)
             gain += FAILURE_RISK * _lost_share(received / link.backup)
             numbers[size], powers[size] = i * len(elevations) + j, _UNKNOWN_POWER * amplitude**2
             units[size, 0], units[size, 1], units[size, 2] = x, y, z
-            values[size, 0], values[size, 1] = _FIND_WORTH * count * gain, _FIND_WORTH * fault
+            values[size, 0], values[size, 1] = count * gain, fault
             size += 1
     return _Cells(numbers[:size], units[:size], powers[:size], values[:size])
 
