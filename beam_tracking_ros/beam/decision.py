@@ -19,7 +19,7 @@ _SAME_STATION_SHARE = 0.25
 # With a sigma above this, even the widest beam would miss the station.
 _AIMLESS_RAD = math.radians(30.0)
 # The state is `tracking` only while the direct path is at least this likely to stay clear.
-_SURELY_CLEAR = 0.8
+_SURELY_CLEAR = 0.9
 # A path is worth its share of the best amplitude to this power. Like a link's rate, that falls
 # little over the first few dB: 2 dB costs as much as a risk of one in ten of losing the link.
 _SHARE_EXPONENT = 0.5

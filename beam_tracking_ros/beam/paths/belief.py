@@ -87,20 +87,9 @@ class PathBelief:
         clear, pointing, expected = _expected(
             level, powers, panels, beams, gains, view.covariances, self._codebook.widths
         )
-        parts = (
-            view,
-            panels,
-            seen,
-            beams,
-            gains,
-            powers,
-            clear,
-            visibility,
-            level,
-            pointing,
-            expected,
-        )
-        forecast = Forecast(self.paths, self._stations, self._kinds, *parts)
+        beam = panels, seen, beams, gains, powers, clear
+        belief = visibility, level, pointing, expected
+        forecast = Forecast(self.paths, self._stations, self._kinds, view, *beam, *belief)
         if ahead_ns:
             self._shadows.extrapolate(forecast, then_ns)
         return forecast

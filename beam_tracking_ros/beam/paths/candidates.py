@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.types import NS_PER_S, Array, kernel
 from ...site.site import Site
@@ -187,7 +188,7 @@ class Candidates:
         is_wanted: list[bool],
         amplitudes: Array,
         apart: Array,
-        is_mapped: Array,
+        is_mapped: NDArray[np.bool_],
     ) -> tuple[list[int], list[tuple[int, int]]]:
         """The strongest routes that can be told apart. A known anchor wins over a guessed one."""
         is_close = (apart < RESOLUTION).tolist()

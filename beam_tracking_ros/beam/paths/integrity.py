@@ -3,6 +3,8 @@
 import math
 from operator import itemgetter
 
+import numpy as np
+
 from ...core.rotations import wrap
 from ...core.types import NS_PER_S, Array
 from . import levels
@@ -27,6 +29,8 @@ _EVEN_ODDS_DB, _ODDS_STEP_DB = -3.0, 2.5
 _TYPICAL_FAULT_RAD = math.radians(5)
 # No fading, nor any difference between stations, explains a power this far above a clear path's.
 _IMPOSSIBLE_DB = 12.0
+# What comes round a building that hides a path is about 20 dB down.
+_HIDDEN_SHARE = 0.01
 # How fast a lasting fade is accepted as the station's power, in dB/s.
 _FADE_ACCEPTANCE = 1.0
 
@@ -82,7 +86,7 @@ class Integrity:
         """
         (station, _, _), power = max(report.powers.items(), key=itemgetter(1))
         stamp_ns, row = now.view.stamp_ns, now.direct_row(station)
-        ratio = power / (max(now.panel_powers[row].tolist()) * self._peak_gain) if row >= 0 else 0.0
+        ratio = power / self._strongest(now, row) if row >= 0 else 0.0
         excess_db = 10 * math.log10(ratio) if ratio else -math.inf
         if self._first_ns is None and ratio:
             self._first_ns = stamp_ns
@@ -94,6 +98,17 @@ class Integrity:
             return None
         self._excess = None
         return row, min(excess_db, earlier[1])
+
+    def _strongest(self, now: Forecast, direct: int) -> float:
+        """The most that a station should give. Until some direct path has been confirmed, the unit
+        may rest on a reflection, so the map says which of the paths can be the strongest."""
+        if self._direct_ns > -math.inf:
+            return max(now.panel_powers[direct].tolist()) * self._peak_gain
+        shares = np.where(
+            now.visibility > 0.5, 10 ** (levels.CLEAR_DB[now.kinds] / 10), _HIDDEN_SHARE
+        )
+        powers = now.panel_powers.max(axis=1) * shares
+        return powers[now.stations == now.stations[direct]].max() * self._peak_gain
 
     def fade_accepted_db(self, stamp_ns: int) -> float:
         """What to take off a station whose direct path is detected, in view, and yet not clear."""

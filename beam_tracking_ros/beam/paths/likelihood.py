@@ -21,28 +21,34 @@ _READING_VARIANCE = (1.2 * math.log(10) / 10) ** 2
 
 
 @kernel
-def grid(spread: Array, focus: Array, widths: Array) -> tuple[Array, Array, Array]:
+def grid(spread: Array, focus: Array, widths: Array, is_smooth: bool) -> tuple[Array, Array, Array]:
     """Offsets, their prior probabilities, and the grid's step on each axis.
 
     The grid covers three sigmas if its step is then within a third of the beam's width. Otherwise
-    it lies about `focus`, and the probability that it leaves out is that of a path elsewhere.
+    it lies about `focus`, and the probability that it leaves out is that of a path elsewhere. If
+    the likelihood `is_smooth` across a beam, three Gauss-Hermite points an axis are enough.
     """
     slope = spread[0, 1] / spread[0, 0]
     sigmas = math.sqrt(spread[0, 0]), math.sqrt(spread[1, 1] - slope * spread[0, 1])
     centres = focus[0], focus[1] - slope * focus[0]
     places, masses, steps = np.empty((2, _SIDE)), np.empty((2, _SIDE)), np.empty(2)
     for axis in range(2):
-        steps[axis] = min(
-            sigmas[axis], min(widths[axis], WIDEST_LOBE_RAD + math.pi * (widths[axis] > 3)) / 3
-        )
+        width = min(widths[axis], WIDEST_LOBE_RAD + math.pi * (widths[axis] > 3))
+        steps[axis] = min(sigmas[axis], width / 3)
+    side = 3 if is_smooth and steps[0] == sigmas[0] and steps[1] == sigmas[1] else _SIDE
+    for axis in range(2):
         share = steps[axis] / sigmas[axis]
-        for n in range(_SIDE):
-            places[axis, n] = centres[axis] * (1 - share**2) + (n - _SIDE // 2) * steps[axis]
+        for n in range(side):
+            if side == 3:
+                places[axis, n] = (n - 1) * math.sqrt(3) * sigmas[axis]
+                masses[axis, n] = 2 / 3 if n == 1 else 1 / 6
+                continue
+            places[axis, n] = centres[axis] * (1 - share**2) + (n - side // 2) * steps[axis]
             masses[axis, n] = math.exp(-((places[axis, n] / sigmas[axis]) ** 2) / 2)
             masses[axis, n] *= share / math.sqrt(math.tau)
-    offsets, weights = np.empty((_SIDE**2, 2)), np.empty(_SIDE**2)
-    for n in range(_SIDE**2):
-        i, j = divmod(n, _SIDE)
+    offsets, weights = np.empty((side**2, 2)), np.empty(side**2)
+    for n in range(side**2):
+        i, j = divmod(n, side)
         offsets[n, 0], offsets[n, 1] = places[0, i], places[1, j] + slope * places[0, i]
         weights[n] = masses[0, i] * masses[1, j]
     return offsets, weights, steps

@@ -236,7 +236,9 @@ def _measure_path(
     for i in range(2):
         spread[i, i] += fading * (GLINT_IN_WIDTHS * min(widths[0], WIDEST_LOBE_RAD)) ** 2
     focus = offset_of(patterns.directions[beams[0]], view.angles[row], axes)
-    offsets, weights, steps = likelihood.grid(spread, focus, widths)
+    # It takes two readings to fix a direction more finely than the beam's shape does.
+    is_smooth = count == 1 or not is_detected
+    offsets, weights, steps = likelihood.grid(spread, focus, widths, is_smooth)
     gains = gains_of(patterns, beams, directions_around(view.angles[row], offsets, axes))
     floor, clear_bins = SIDE_LOBE_FLOOR * paths.peak_gains[row], CLEAR_BINS[paths.kinds[row]]
     joint = likelihood.joint(gains, floor, readings, is_bound, backgrounds)

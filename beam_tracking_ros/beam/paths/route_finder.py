@@ -47,7 +47,7 @@ class RouteFinder:
         if len(routes) <= _ALWAYS_KEPT:
             return routes
         further, ends = routes[_ALWAYS_KEPT:], track[[0, -1]]
-        in_view = self.visibility(further, np.zeros((len(further), 3)), ends, sigma_m).any(axis=1)
+        in_view = self.visibility(further, np.zeros((len(further), 3)), ends, sigma_m).max(axis=1)
         further = [route for route, is_seen in zip(further, in_view, strict=True) if is_seen]
         return (routes[:_ALWAYS_KEPT] + further)[:_MOST_STATIONS]
 

@@ -36,6 +36,8 @@ _SLOPING_SHARE = 0.06
 # The ground's reflection: the antenna's height, the sigma of its direction on even ground, and how
 # much weaker it is than one off a wall, as if it were this many times as long.
 _ANTENNA_HEIGHT_M, _GROUND_SIGMA_RAD, _GROUND_DETOUR = 1.5, math.radians(5), 1.4
+# On a hill, this share of the paths off walls has a copy in each of the three cells below.
+_HILLSIDE_SHARE = 0.15
 
 
 class Lattice(NamedTuple):
@@ -70,7 +72,10 @@ def unknown_paths(
         detour_m = _SCATTERED_DETOUR * distance_m + 2 * _ROAD_M
         _add(counts, nearness, lattice, i, _SCATTERED / shape[0], detour_m, rise_m)
     if shape[1] > 1:
-        _add_ground(counts, nearness, lattice, direct, length_m, up)
+        slope = math.hypot(up[0], up[1])
+        uneven = slope / (slope + _GROUND_SIGMA_RAD / 2)
+        _add_hillside(counts, nearness, uneven * _HILLSIDE_SHARE)
+        _add_ground(counts, nearness, lattice, direct, length_m, up, uneven)
     return counts, nearness
 
 
@@ -124,9 +129,25 @@ def _add(
         nearness[row, min(max(column, 0), last)] += count * share * inverse_length
 
 
-@kernel
+@subkernel
+def _add_hillside(counts: Array, nearness: Array, share: float) -> None:
+    """On a hill, a path off a wall may go on by way of the ground, and arrive some cells lower."""
+    for i in range(len(counts)):
+        for j in range(counts.shape[1] - 3):
+            counts[i, j] += share * (counts[i, j + 1] + counts[i, j + 2] + counts[i, j + 3])
+            lower = nearness[i, j + 1] + nearness[i, j + 2] + nearness[i, j + 3]
+            nearness[i, j] += share * lower / _GROUND_DETOUR
+
+
+@subkernel
 def _add_ground(
-    counts: Array, nearness: Array, lattice: Lattice, direct: Array, length_m: float, up: Array
+    counts: Array,
+    nearness: Array,
+    lattice: Lattice,
+    direct: Array,
+    length_m: float,
+    up: Array,
+    uneven: float,
 ) -> None:
     """The direct path's image in the ground, where it is more than a cell from that path.
 
@@ -143,8 +164,6 @@ def _add_ground(
     gap = direct[1] - elevation
     if gap < step:
         return
-    slope = math.hypot(up[0], up[1])
-    uneven = slope / (slope + _GROUND_SIGMA_RAD / 2)
     elevation += uneven * gap / 3
     for i in range(len(counts)):
         offset = wrap(lattice.azimuths[i] - azimuth)

@@ -34,9 +34,10 @@ from .value import FAILURE_RISK, PROBE_COST, WATCH_VALUE
 # for a very narrow beam, and resolves the lobes of a broad sector.
 _STEP_IN_WIDTHS = 1.1
 _STEP_RANGE_RAD = math.radians(1), math.radians(10)
-# After a probe, a cell's odds return towards the first with this time constant, about as long as a
-# reflection off a vehicle lasts. Pilots can raise them to the second.
-_RECOVERY_S, _RESTING_ODDS, _MOST_ODDS = 2.0, 2.0, 32.0
+# After a probe, a cell's odds return to 1 in about a second, as long as a reflection off a vehicle
+# lasts. They go on to the resting odds, so that unlikely cells get a turn. Pilots can raise them
+# more.
+_RECOVERY_S, _RESTING_ODDS, _MOST_ODDS = 3.0, 3.0, 32.0
 # A cell is left out if it would not be worth a probe even at these odds.
 _HOPEFUL_ODDS = 8.0
 # A wrong pose is off by about these angles in azimuth and in elevation, which gravity holds. This
@@ -84,7 +85,7 @@ class _Station(NamedTuple):
     """`amplitude` is that of a clear path a metre long. `fault` is the value of finding the direct
     path, were the pose wrong, and `reach` is that of finding one of its reflections."""
 
-    index: int
+    number: int
     direct: Array
     length_m: float
     amplitude: float
@@ -236,7 +237,7 @@ def _search(
     """Update one station's odds. Return its best cells' values, numbers and directions."""
     cells = _cells(lattice, station, link, least)
     for n in range(len(pilots.keys)):
-        if pilots.keys[n, 0] == station.index:
+        if pilots.keys[n, 0] == station.number:
             axes, aim = pilots.axes[pilots.keys[n, 1]], aims[pilots.keys[n, 2]]
             _update(odds, cells, axes, aim, pilots.powers[n], envelope, link)
     recovered = -math.expm1(-elapsed_s / _RECOVERY_S)
