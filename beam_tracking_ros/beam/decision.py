@@ -20,6 +20,8 @@ _SAME_STATION_SHARE = 0.25
 _AIMLESS_RAD = math.radians(30.0)
 # The state is `tracking` only while the direct path is at least this likely to stay clear.
 _SURELY_CLEAR = 0.9
+# Its direction must also be known: at this `pointing`, the sigma is 0.7 of a beam's width.
+_ON_TARGET = 0.4
 # A path is worth its share of the best amplitude to this power. Like a link's rate, that falls
 # little over the first few dB: 2 dB costs as much as a risk of one in ten of losing the link.
 _SHARE_EXPONENT = 0.5
@@ -34,7 +36,7 @@ _COMMON_BINS = 72
 
 
 class Choice(NamedTuple):
-    """The path to serve, and whether it is expected to be clear for as long as the choice holds."""
+    """The path to serve, and whether it should stay clear and in the beam for a slot."""
 
     path: Path
     is_clear: bool
@@ -61,7 +63,7 @@ def least_expected_loss(
     station, least = serving.station if serving else -1, math.sqrt(_USABLE_SNR * noise_power)
     row = _best_share(ahead.levels, amplitudes, ahead.stations, station, bonus, least)
     clear = sum(ahead.levels[row].tolist()[: CLEAR_BINS[ahead.paths[row].kind]])
-    return Choice(ahead.paths[row], clear > _SURELY_CLEAR)
+    return Choice(ahead.paths[row], clear > _SURELY_CLEAR and ahead.pointing[row] > _ON_TARGET)
 
 
 def link_state(

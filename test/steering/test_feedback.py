@@ -47,7 +47,7 @@ def test_a_few_pilots_hold_a_link_that_is_lost_without_them(end):
 
 
 @pytest.mark.parametrize("end", ENDS)
-def test_bearings_are_of_the_true_direction_and_owe_nothing_to_the_pose(end):
+def test_bearings_are_of_the_true_direction_and_are_independent_of_the_pose(end):
     loop = Loop(None, ENDS[end]).drive(5.0, drifting)
     errors = bearing_errors_deg(loop, end)
     assert len(errors) > 10
@@ -75,7 +75,7 @@ def test_a_small_budget_is_kept_and_still_holds_the_link(budget):
     assert loop.loss_db.mean() < 0.8
 
 
-def test_a_pose_that_grows_vague_quickly_gets_more_probes():
+def test_a_pose_that_grows_uncertain_quickly_gets_more_probes():
     def probes(growth_deg):
         loop = Loop().drive(3.0, covariance=1e-6 * np.eye(6), speed=0.0)
         for step in range(1, 41):
@@ -113,7 +113,8 @@ def test_a_search_finds_a_station_that_is_far_from_where_the_pose_says(error_deg
 def test_a_search_goes_all_the_way_round_once_the_link_is_gone():
     loop = Loop(link=BLOCKAGE | {"blockers.loss_db": 60.0}).drive(3.8, speed=0.0)
     azimuths = np.sort([probe.azimuth for probe in loop.rows(topics.PROBES, 3.05)])
-    assert np.diff(azimuths, append=azimuths[0] + math.tau).max() < math.radians(10)
+    two_beamwidths = math.radians(12.7)
+    assert np.diff(azimuths, append=azimuths[0] + math.tau).max() < two_beamwidths
 
 
 def test_the_link_comes_back_after_the_pose_jumps():
@@ -190,7 +191,7 @@ def test_the_link_moves_to_another_station_before_a_mapped_corner_cuts_it():
     assert loop.changes("station", 0.5) == [0, 1]
 
 
-def test_a_path_that_a_search_found_is_remembered_where_it_was_heard():
+def test_a_path_that_a_search_found_is_remembered_where_it_was_found():
     link = {"blockers.starts_s": (1.5, 8.0), "blockers.duration_s": 1.5}
     loop = Loop({"max_probes": 4}, link=link)
     walled, bare = (LinkSimulatorStage(LinkSimulatorParams.build(link), s) for s in (WALLED, SITE))
@@ -295,7 +296,7 @@ def test_a_radio_that_stops_is_named_until_it_is_back():
     assert loop.losses(6.0).max() < 1.5
 
 
-def test_a_radio_that_sweeps_of_its_own_accord_needs_no_probes():
+def test_a_radio_that_sweeps_by_itself_needs_no_probes():
     loop = Loop({"max_probes": 0}, {"panels.yaw_deg": (45,), "array.rows": 1})
     simulator = loop.radio.simulator
     for step in range(60):

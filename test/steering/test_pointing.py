@@ -134,7 +134,7 @@ def test_with_no_radio_the_nearer_station_takes_over_once():
 
 
 @pytest.mark.parametrize("wide_levels", [0, 2], ids=["by weights", "by index"])
-def test_a_vague_pose_gets_a_wide_beam_that_still_reaches_the_station(wide_levels):
+def test_an_uncertain_pose_gets_a_wide_beam_that_still_reaches_the_station(wide_levels):
     radio, link = (
         {"codebook.wide_levels": wide_levels},
         {"follow": "index" if wide_levels else "weights"},
@@ -196,16 +196,16 @@ def test_the_sigma_covers_the_stations_survey_and_the_mount_as_well_as_the_pose(
     assert sent[topics.COMMAND].rows[0].sigma == pytest.approx(expected, rel=0.02)
 
 
-def test_a_pose_too_vague_to_point_by_is_not_tracking_until_pilots_confirm_the_beam():
+def test_a_pose_too_uncertain_to_point_by_is_not_tracking_until_pilots_confirm_the_beam():
     vague = np.diag([1.0] * 3 + [1e-4, 1e-4, 2.0])
-    silent, heard = (
+    silent, answered = (
         Loop(link=link).drive(2.0, lambda _: (0.0, 70.0), covariance=vague, speed=0.0)
         for link in (SILENT, None)
     )
     assert silent.states() == ["searching"]
     assert "pose too vague" in silent.health.problems
-    assert heard.states() == ["searching", "tracking"]
-    assert heard.losses(1.5).max() < 1.5
+    assert answered.states() == ["searching", "tracking"]
+    assert answered.losses(1.5).max() < 1.5
 
 
 def test_a_vast_covariance_an_unknown_twist_and_a_pose_at_the_station_leave_the_command_finite():

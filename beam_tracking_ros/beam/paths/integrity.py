@@ -125,11 +125,14 @@ class Integrity:
             direct = now.direct_row(path.station)
             own, other = (histograms[[row, direct]] @ levels.AMPLITUDES).tolist()
             own *= view.lengths[direct] / view.lengths[row]
+            other *= now.pointing[direct]
             apart = math.hypot(*wrap(view.angles[row] - view.angles[direct]))
             density = 0.5 + _TYPICAL_FAULT_RAD / (apart**2 + _TYPICAL_FAULT_RAD**2)
             fault = self.pose_fault_probability(view.stamp_ns)
             if apart**2 < 9 * view.covariances[direct].trace():  # Its covariance allows it.
                 fault = max(fault, (1 - now.pointing[direct]) / 2)
+            if apart**2 < 9 * self._poses.covariance[5, 5] and not self.trusts_pose(view.stamp_ns):
+                fault = 0.5  # The pose itself allows it, whatever side lobes have narrowed since.
             odds = fault / (1 - fault) * density * now.visibility[direct]
             if own > 2 * other and 20 * math.log10(
                 min(own, 1.0)

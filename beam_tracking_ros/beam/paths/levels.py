@@ -20,8 +20,9 @@ POWERS, AMPLITUDES = 10 ** (LEVELS_DB / 10), 10 ** (LEVELS_DB / 20)
 
 # The tables below have an entry for each `Kind`: direct, one wall, two walls, found.
 # A path that nothing blocks. Building materials lose about 6 dB a bounce, and metal nothing. The
-# `budget` adds what a mapped wall's angle of incidence changes.
-CLEAR_DB, _CLEAR_SIGMA_DB = np.array((0.0, -6.0, -12.0, -3.0)), np.array((2.5, 4.0, 4.5, 5.0))
+# `budget` adds what a mapped wall's angle of incidence changes. A reflection's sigma includes the
+# station's unknown gain in its direction.
+CLEAR_DB, _CLEAR_SIGMA_DB = np.array((0.0, -6.0, -11.0, -3.0)), np.array((2.5, 5.0, 6.0, 5.0))
 # How often a path that the map allows is clear of what the map lacks, such as traffic.
 CLEAR_SHARE = np.array((0.85, 0.6, 0.5, 0.3))
 # How often the level is drawn again, a second. Passing a truck takes a second or two, and its

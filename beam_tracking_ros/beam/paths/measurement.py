@@ -263,7 +263,9 @@ def _remainder(
     """For each pilot: a sample of the noise or else -1; its power if no path explains that; and its
     row of `Residuals.powers`."""
     noise, excess = np.full(len(clear), -1.0), np.zeros(len(clear))
-    explained = np.empty((len(clear), 2))
+    explained, highest = np.empty((len(clear), 2)), 0.0
+    for n in range(pilots.reported):
+        highest = max(highest, pilots.powers[n])
     for n in range(len(clear)):
         expected = strongest = 0.0
         for row in range(len(means)):
@@ -273,7 +275,9 @@ def _remainder(
                 strongest = max(strongest, peak * means[row])
         power = pilots.powers[n] * (n < pilots.reported)
         if n < pilots.reported and expected < max(_MAIN_LOBE * strongest, pilots.noise_power):
-            if power > _UNEXPLAINED * expected or pilots.noise_power > _UNEXPLAINED * expected:
+            # Before the noise is known, a path may only seem to be there, and explain nothing.
+            is_flat = not pilots.noise_power and power > _MAIN_LOBE * highest and len(clear) > 1
+            if is_flat or max(power, pilots.noise_power) > _UNEXPLAINED * expected:
                 noise[n] = power
             elif not pilots.noise_power:  # Side lobes explain it, so the noise is well under it.
                 noise[n] = power / 100

@@ -21,6 +21,9 @@ from .value import PROBE_COST, WATCH_VALUE, path_values
 
 # A probe whose answer is still on its way leaves this share of the value of another.
 _REPEAT_SHARE = 0.3
+# A path that goes unprobed in this slot will probably go unprobed for as long again, so its value
+# grows with the time since its last probe, in units of the first, up to the second.
+_OVERDUE_NS, _MOST_OVERDUE = NS_PER_S // 5, 5.0
 # One probe on a flank gives the direction to about this many beamwidths.
 _FLANK_SIGMA_IN_WIDTHS = 0.2
 # A beam has four flanks, and twelve beams cover a sigma of about one beamwidth.
@@ -66,12 +69,13 @@ class ProbePlanner:
     def plan(self, now: Forecast, serving: int, budget: int, is_tracked: bool) -> list[Key]:
         """The probes, the most valuable first. A tracker may be seeing to the serving path's."""
         noise = max(math.sqrt(self._belief.noise.power), 1e-150)
-        best = max(now.expected_amplitudes.item(serving), noise)
-        levels, needs, backup = path_values(now.levels, now.clear_amplitudes, best, serving, noise)
+        levels, needs, best, backup = path_values(now.levels, now.clear_amplitudes, serving, noise)
         values = self._probe_values(now, serving, levels, needs)
         bearing_row = self._add_bearing(now, values, serving if is_tracked else -1)
         if is_tracked and now.pointing[serving] > _SURE_POINTING:
             del values[serving]
+        else:
+            values[serving][0] = math.inf  # The link's state rests on this one.
         offers = [_Offer(v, row) for row, own in values.items() for v in own if v > PROBE_COST]
         cells = self.search.cells(now, serving, (best, backup, noise), budget)
         offers += [_Offer(cell.value, cell=cell) for cell in cells]
@@ -98,6 +102,9 @@ class ProbePlanner:
                 level = max(level, WATCH_VALUE)
             elif now.paths[row] in self._unanswered:
                 level, flank = _REPEAT_SHARE * level, _REPEAT_SHARE * flank
+            else:
+                age_ns = now.view.stamp_ns - now.paths[row].measured_ns
+                level *= min(max(age_ns / _OVERDUE_NS, 1.0), _MOST_OVERDUE)
             if (first := (level + flank) * pointing**2) > PROBE_COST or row == serving:
                 count = min(round(pointing**-2), _MOST_COVERING)
                 covering = [first * _COVERING_DECAY**n for n in range(count)]

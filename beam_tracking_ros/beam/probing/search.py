@@ -28,7 +28,7 @@ from ..paths.forecast import Forecast, Key
 from ..paths.measurement import SIDE_LOBE_FLOOR, Residuals
 from ..paths.routes import Kind
 from .reflectors import Lattice, cell_probability, unknown_paths
-from .value import FAILURE_RISK, PROBE_COST, WATCH_VALUE
+from .value import FAILURE_RISK, PROBE_COST
 
 # A path between cells this far apart is at most 4 dB down on each axis. The range bounds the work
 # for a very narrow beam, and resolves the lobes of a broad sector.
@@ -162,8 +162,7 @@ class Search:
                 odds, elapsed_s, lattice, station, link, pilots, *hardware, least, count
             )
             for value, number, unit in zip(*(part.tolist() for part in found), strict=True):
-                # No cell comes before the serving beam.
-                yield Cell(value / (1 + value / WATCH_VALUE), path.station, number, unit)
+                yield Cell(value, path.station, number, unit)
 
     def probe(self, now: Forecast, cells: list[Cell]) -> list[Key]:
         """Mark some cells as searched, and return the beams of those that a panel covers."""

@@ -35,16 +35,20 @@ def _regrets(histogram: Array, amplitude: float, rival: float) -> tuple[float, f
 
 @kernel
 def path_values(
-    histograms: Array, amplitudes: Array, best: float, serving: int, noise: float
-) -> tuple[Array, Array, float]:
+    histograms: Array, amplitudes: Array, serving: int, noise: float
+) -> tuple[Array, Array, float, float]:
     """For each path, the value of knowing its level and the probability that it will be needed.
-    Also the amplitude that can be counted on if the serving path, of amplitude `best`, fails."""
+
+    Also the amplitudes that can be counted on, now and if the serving path fails. They are medians,
+    since a mean may rest on a small chance of a strong path.
+    """
     medians = np.empty(len(amplitudes))
     for n in range(len(amplitudes)):
         k, total = 0, histograms[n, 0]
         while total < 0.5 and k + 1 < len(AMPLITUDES):
             k, total = k + 1, total + histograms[n, k + 1]
-        medians[n] = amplitudes[n] * AMPLITUDES[k] * (n != serving)
+        medians[n] = amplitudes[n] * AMPLITUDES[k]
+    best, medians[serving] = max(medians[serving], noise), 0.0
     values, needs = np.zeros(len(amplitudes)), np.zeros(len(amplitudes))
     for n in range(len(amplitudes)):
         backup = _largest_other(medians, n, noise)
@@ -57,7 +61,7 @@ def path_values(
             of_rival, of_path, probability = _regrets(histograms[n], amplitudes[n], rival)
             values[n] += weight * min(of_rival, of_path)
             needs[n] += weight * probability
-    return values, needs, _largest_other(medians, serving, noise)
+    return values, needs, best, _largest_other(medians, serving, noise)
 
 
 @subkernel
