@@ -58,7 +58,7 @@ def to_points(record: RadarPoints) -> Any:
     with np.errstate(over="ignore"):
         for name, column in columns.items():
             table[name] = column
-    return cloud_of(record, table)
+    return cloud_of(record.stamp_ns, record.frame_id, table)
 
 
 def from_scan(message: Any) -> RadarPoints:

@@ -40,6 +40,8 @@ _PACKERS: dict[type, _Convert] = {
     records.ImuSample: packed.pack_imu,
     records.Odometry: packed.pack_odometry,
     records.Transforms: packed.pack_transforms,
+    radio.BeamCommand: packed.pack_table,
+    radio.Probes: packed.pack_table,
     display.Markers: packed.pack_markers,
 }
 

@@ -8,6 +8,7 @@ import math
 import struct
 from functools import lru_cache
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..core.records import ImuSample, Odometry, Transforms
 from ..core.types import NS_PER_S, Array
 from .common import TYPES
 from .display import to_markers
+from .tables import cloud_of, rows_of
 
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _START = struct.Struct("<4siI")  # The encoding, and the stamp.
@@ -72,6 +74,12 @@ def pack_transforms(record: Transforms) -> bytes:
         data += bytes(-(len(data) - len(_LITTLE_ENDIAN)) % 8)
         data += struct.pack("<7d", *edge.pose.position.tolist(), *edge.pose.orientation.tolist())
     return data
+
+
+def pack_table(record: Any) -> bytes:
+    rows = rows_of(record)
+    start = _START.pack(_LITTLE_ENDIAN, *divmod(int(record.stamp_ns), NS_PER_S))
+    return start + _table_layout(record.frame_id, rows.dtype, len(rows)) + rows.tobytes() + b"\0"
 
 
 def pack_markers(record: Markers) -> bytes:
@@ -139,6 +147,14 @@ def _packed(stamp_ns: int, names: bytes, doubles: tuple[Array, ...]) -> bytes:
     for part in doubles:
         data += (part if part.dtype is _DOUBLE else part.astype(_DOUBLE)).tobytes()
     return data
+
+
+@lru_cache(maxsize=256)
+def _table_layout(frame: str, layout: np.dtype[Any], count: int) -> bytes:
+    """All of a cloud between its stamp and its data."""
+    message = cloud_of(0, frame, np.zeros(count, layout))
+    data = bytes(TYPES.serialize_cdr(message, message.__msgtype__, little_endian=True))
+    return data[_START.size : -count * layout.itemsize - 1]
 
 
 @lru_cache(maxsize=64)

@@ -39,8 +39,13 @@ def from_table(record_type: Any, message: Any) -> Any:
     return record_type(stamp_of(message), rows, frame_of(message))
 
 
+def rows_of(record: Any) -> NDArray[Any]:
+    """As a structured array, whose bytes are the cloud's data."""
+    return np.array(list(record.rows), _layout(record.__class__)[1])
+
+
 def to_table(record: Any) -> Any:
-    return cloud_of(record, np.array(list(record.rows), _layout(record.__class__)[1]))
+    return cloud_of(record.stamp_ns, record.frame_id, rows_of(record))
 
 
 @cache
@@ -96,9 +101,9 @@ def _fields(layout: np.dtype[Any]) -> list[Any]:
     ]
 
 
-def cloud_of(record: Any, table: NDArray[Any]) -> Any:
+def cloud_of(stamp_ns: int, frame_id: str, table: NDArray[Any]) -> Any:
     return message_type("sensor_msgs/PointCloud2")(
-        header=to_header(record.stamp_ns, record.frame_id),
+        header=to_header(stamp_ns, frame_id),
         height=1,
         width=len(table),
         fields=_fields(table.dtype),

@@ -17,7 +17,7 @@ CLOUD = RadarPoints(T0, np.array([[3.0, 4.0]]), np.ones(1), "a", np.ones(1), np.
 def decoded(**fields):
     fields = {"x": 3.0, "y": 4.0, **fields}
     table = np.array([tuple(fields.values())], [(name, "<f4") for name in fields])
-    return from_points(cloud_of(CLOUD, table))
+    return from_points(cloud_of(CLOUD.stamp_ns, CLOUD.frame_id, table))
 
 
 @pytest.mark.parametrize(

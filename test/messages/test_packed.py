@@ -14,9 +14,10 @@ from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.display import Marker, Markers, Shape
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.pose import Pose
+from beam_tracking_ros.core.radio import Beam, BeamCommand
 from beam_tracking_ros.core.records import ImuSample, Odometry, Transform, Transforms
 from beam_tracking_ros.files.png import decode_png
-from beam_tracking_ros.messages import motion
+from beam_tracking_ros.messages import motion, tables
 from beam_tracking_ros.messages.codec import decode, encode
 from beam_tracking_ros.messages.common import TYPES
 from beam_tracking_ros.messages.display import to_markers
@@ -56,6 +57,13 @@ def test_transforms_are_packed_as_by_the_library(edges):
     record = Transforms(0, tuple(edges))
     expected = TYPES.serialize_cdr(motion.to_tf(record), topics.TF.message)
     assert encode(topics.TF, record) == bytes(expected)
+
+
+@given(stamps, st.integers(0, 3), frames)
+def test_a_command_is_packed_as_by_the_library(stamp_ns, count, frame):
+    command = BeamCommand(stamp_ns, (Beam(1, 2, 3, 0.1, 0.2, 0.3, 1),) * count, frame)
+    expected = TYPES.serialize_cdr(tables.to_table(command), topics.COMMAND.message)
+    assert encode(topics.COMMAND, command) == bytes(expected)
 
 
 @given(st.lists(st.tuples(frames, st.sampled_from(Shape), st.integers(0, 4)), max_size=4))

@@ -69,5 +69,5 @@ def test_a_table_of_paths_in_its_bags_has_no_anchors():
     names = "range azimuth elevation mobile_azimuth mobile_elevation range_sigma angle_sigma"
     row = (2, 30.0, 0.5, 0.25, 1.0, 0.125, 0.0625, 0.03125)
     table = np.array([row], [("station", "<i4"), *((name, "<f8") for name in names.split())])
-    (path,) = from_table(bt.RadioPaths, cloud_of(bt.RadioPaths(1, ()), table)).rows
+    (path,) = from_table(bt.RadioPaths, cloud_of(1, "", table)).rows
     assert path[:8] == row and np.isnan(path[8:]).all()
