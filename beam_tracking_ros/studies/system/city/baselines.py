@@ -1,158 +1,201 @@
-"""The methods that do not close the loop, all run side by side on one simulated channel.
+"""Methods that use the radio and no position, run side by side on one simulated channel.
 
-Each is flattered by its sweeps: they are free of noise, take no time, and hear every station at
-once. A sweep is charged as one pilot for each beam of each panel.
+Their pilots have the closed loop's noise, flaws and delay. Their sweeps are favoured: a sweep takes
+one slot and covers every station, but is counted as one pilot for each beam of each panel.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
 
 from ....beam.antenna.panels import Panels
-from ....beam.params import SteeringParams
 from ....beam.probing.slots import Slots
-from ....beam.steering import BeamSteering
-from ....core import topics
-from ....core.radio import Probe
-from ....core.records import Odometry
-from ....core.types import NS_PER_S
+from ....core import rotations, topics
+from ....core.radio import Pilot, Probe
+from ....core.records import ImuSample
+from ....core.types import NS_PER_S, Array
 from ....pipeline import Pipeline
 from ....simulation.link import LinkSimulator
 from ....stages.link_simulator import LinkSimulatorStage
-from .loop import Trace, params_from, position_error_m, stages_for
+from .loop import Trace, stages_for
 from .scenarios import SLOT_S, Scenario
 
+# A beam and the ring around it, in a planar codebook.
 _NEIGHBOURS = 9
-_SWEEP_AFTER_DROP = 0.25
-_LEAST_SLOTS_BETWEEN_SWEEPS, _MOST_SLOTS_BETWEEN_SWEEPS = 5, 100
+# The new direction is the mean of the probed beams', weighted by their power to this exponent. On
+# the tuning drive that did better than 1, 4, or the strongest beam alone.
+_CENTROID_EXPONENT = 2.0
+# A fade is measured from the highest level since the last sweep, smoothed with this gain per slot
+# so that the readings' jitter does not start sweeps.
+_LEVEL_GAIN = 0.3
 
 
-class _Method(ABC):
-    """`beam` is in force, and is scored at the start of each slot."""
+class Baseline(NamedTuple):
+    """A method that sweeps every `period_s`.
 
-    uses_pose = False
+    With a `fade_db` it also probes the neighbouring beams in each slot, moves towards the
+    strongest, and sweeps after such a fade. With `uses_gyro` it takes out the vehicle's rotation.
+    """
 
-    def __init__(self, scenario: Scenario, radio: LinkSimulator) -> None:
-        self._radio, self._params = radio, params_from(SteeringParams, scenario.values)
-        self._panels = Panels(self._params.panels)
-        self.trace = Trace(len(radio.codebook) * len(self._panels))
-        self.beam: Probe | None = None
-        self._peak, self._slots_since_sweep = 0.0, math.inf
+    period_s: float
+    fade_db: float | None = None
+    uses_gyro: bool = False
 
-    def take_pose(self, pose: Odometry) -> None:  # noqa: B027
-        """Take the estimate of a position filter that hears nothing from the radio."""
+    @property
+    def family(self) -> str:
+        name = "periodic sweeps" if self.fade_db is None else "feedback"
+        return f"{name} with a gyroscope" if self.uses_gyro else f"{name} alone"
 
-    @abstractmethod
-    def take_slot(self, stamp_ns: int) -> None: ...
-
-    def _sweep(self) -> None:
-        self.beam = self._radio.best().beam or self.beam
-        self.trace.probes += self.trace.beams
-        self._peak, self._slots_since_sweep = 0.0, 0
-
-    def _needs_sweep(self, power: float) -> bool:
-        """At 6 dB under the most since the last sweep, or in time: nothing else hands over."""
-        self._peak = max(self._peak, power)
-        self._slots_since_sweep += 1
-        if self._slots_since_sweep >= _MOST_SLOTS_BETWEEN_SWEEPS:
-            return True
-        is_rested = self._slots_since_sweep >= _LEAST_SLOTS_BETWEEN_SWEEPS
-        return is_rested and power < _SWEEP_AFTER_DROP * self._peak
+    @property
+    def title(self) -> str:
+        fade = "" if self.fade_db is None else f" or {self.fade_db:g} dB"
+        return f"{self.family}, {self.period_s:g} s{fade}"
 
 
-class _PoseAlone(_Method):
-    uses_pose = True
+class _Measurement(NamedTuple):
+    """`attitude` is the vehicle's rotation matrix at the time."""
 
-    def __init__(self, scenario: Scenario, radio: LinkSimulator) -> None:
-        super().__init__(scenario, radio)
-        params = self._params.updated({"tracker": "geometric"})
-        self._steering = BeamSteering(params, scenario.site, radio.codebook)
-
-    def take_pose(self, pose: Odometry) -> None:
-        if command := self._steering.take_pose(pose).command:
-            self.beam = Probe(*command.rows[0][:3])
-
-    def take_slot(self, stamp_ns: int) -> None:
-        """It asks nothing of the radio."""
+    pilots: tuple[Pilot, ...]
+    is_sweep: bool
+    attitude: Array
 
 
-class _PeriodicSweeps(_Method):
-    def __init__(self, scenario: Scenario, radio: LinkSimulator, period_s: float) -> None:
-        super().__init__(scenario, radio)
-        self._period_slots = round(period_s / SLOT_S)
+class _Radio:
+    """The simulator, with what the methods can share."""
 
-    def take_slot(self, stamp_ns: int) -> None:
-        self._slots_since_sweep += 1
-        if self._slots_since_sweep >= self._period_slots:
-            self._sweep()
+    def __init__(self, simulator: LinkSimulator) -> None:
+        self.simulator, self.codebook = simulator, simulator.codebook
+        self.panels = Panels(simulator.params.panels)
+        self.is_delayed = simulator.params.flaws.delay_s > 0
+        self._neighbours = cache(self._find_neighbours)
+        self._pilots: dict[Probe, tuple[Pilot, ...]] = {}
 
+    def next_slot(self) -> None:
+        self._pilots = {}
 
-class _FeedbackAlone(_Method):
-    """Climbs to the strongest of its beam's neighbours each slot, and sweeps after a fade."""
+    def around(self, centre: Probe) -> tuple[Pilot, ...]:
+        """The pilots of a beam and its neighbours."""
+        if centre not in self._pilots:
+            beams = self._neighbours(centre.panel, centre.beam_index)
+            self._pilots[centre] = self.simulator.pilots(Probe(centre.station, *b) for b in beams)
+        return self._pilots[centre]
 
-    def __init__(self, scenario: Scenario, radio: LinkSimulator) -> None:
-        super().__init__(scenario, radio)
-        self._around = cache(self._neighbours)
+    def sweep(self) -> tuple[Pilot, ...]:
+        """Only the part of a sweep around the best beam is simulated."""
+        best = self.simulator.best().beam
+        return () if best is None else self.around(best)
 
-    def take_slot(self, stamp_ns: int) -> None:
-        if self.beam is None:
-            self._sweep()
-            return
-        station, panel, beam = self.beam[:3]
-        pilots = self._radio.pilots(Probe(station, *near) for near in self._around(panel, beam))
-        best = max(pilots, key=lambda pilot: pilot.power)
-        self.beam = Probe(station, best.panel, best.beam_index)
-        self.trace.probes += len(pilots)
-        if self._needs_sweep(best.power):
-            self._sweep()
+    def direction(self, pilot: Pilot) -> Array:
+        return self.panels.as_mounted[pilot.panel] @ self.codebook.directions[pilot.beam_index]
 
-    def _neighbours(self, panel: int, beam: int) -> list[tuple[int, int]]:
+    def _find_neighbours(self, panel: int, beam: int) -> list[tuple[int, int]]:
         """Those of its own panel, and the same direction on a panel that faces it better."""
-        codebook, axes = self._radio.codebook, self._panels.antenna_from_panel
-        nearness = codebook.directions[codebook.indices] @ codebook.directions[beam]
-        beams = [(panel, int(near)) for near in codebook.indices[nearness.argsort()[-_NEIGHBOURS:]]]
+        codebook, axes = self.codebook, self.panels.as_mounted
+        cosines = codebook.directions[codebook.indices] @ codebook.directions[beam]
+        beams = [(panel, int(near)) for near in codebook.indices[cosines.argsort()[-_NEIGHBOURS:]]]
         towards = axes[panel] @ codebook.directions[beam]
-        if (other := int(self._panels.facing(towards))) != panel:
+        if (other := int(self.panels.facing(towards))) != panel:
             beams.append((other, codebook.best(towards @ axes[other])))
         return beams
 
 
-METHODS: dict[str, Callable[[Scenario, LinkSimulator], _Method]] = {
-    "pose alone": _PoseAlone,
-    "feedback alone": _FeedbackAlone,
-    "sweep every 5 s": partial(_PeriodicSweeps, period_s=5.0),
-    "sweep every 0.2 s": partial(_PeriodicSweeps, period_s=0.2),
-}
+class _Follower:
+    """One baseline's state. `beam` is in force, and is scored at the start of each slot."""
+
+    def __init__(self, baseline: Baseline, radio: _Radio) -> None:
+        self._baseline, self._radio = baseline, radio
+        self.trace = Trace(len(radio.codebook) * len(radio.panels))
+        self.beam: Probe | None = None
+        self._strongest: Pilot | None = None
+        self._direction = np.zeros(3)
+        self._in_flight: _Measurement | None = None
+        self._level = self._peak = 0.0
+        self._slots_since_sweep = math.inf
+        self._has_faded = False
+
+    def take_slot(self, attitude: Array, next_attitude: Array) -> None:
+        """Measure, and choose the next slot's beam. Delayed pilots arrive one slot later."""
+        if not self._baseline.uses_gyro:
+            attitude = next_attitude = np.eye(3)
+        self._take(self._in_flight)
+        measurement = self._measure(attitude)
+        if self._radio.is_delayed:
+            self._in_flight = measurement
+        else:
+            self._take(measurement)
+        self.beam = self._beam_at(next_attitude)
+
+    def _measure(self, attitude: Array) -> _Measurement | None:
+        self._slots_since_sweep += 1
+        is_due = self._slots_since_sweep >= round(self._baseline.period_s / SLOT_S)
+        centre = self._beam_at(attitude)
+        if is_due or self._has_faded or centre is None:
+            self._slots_since_sweep, self._has_faded = 0, False
+            self.trace.probes += self.trace.beams
+            return _Measurement(self._radio.sweep(), True, attitude)
+        if self._baseline.fade_db is None:
+            return None
+        pilots = self._radio.around(centre)
+        self.trace.probes += len(pilots)
+        return _Measurement(pilots, False, attitude)
+
+    def _take(self, measurement: _Measurement | None) -> None:
+        if measurement is None or not measurement.pilots:
+            return
+        pilots, is_sweep, attitude = measurement
+        self._strongest = best = max(pilots, key=lambda pilot: pilot.power)
+        weights = [(pilot.power / best.power) ** _CENTROID_EXPONENT for pilot in pilots]
+        centroid = np.dot(weights, [self._radio.direction(pilot) for pilot in pilots])
+        self._direction = attitude @ centroid / np.linalg.norm(centroid)
+        if is_sweep:
+            self._level = self._peak = best.power
+        elif self._baseline.fade_db is not None:
+            self._has_faded = best.power < self._peak * 10 ** (-self._baseline.fade_db / 10)
+            self._level += _LEVEL_GAIN * (best.power - self._level)
+            self._peak = max(self._peak, self._level)
+
+    def _beam_at(self, attitude: Array) -> Probe | None:
+        if (best := self._strongest) is None:
+            return None
+        seen = self._direction @ attitude @ self._radio.panels.as_mounted[best.panel]
+        return Probe(best.station, best.panel, self._radio.codebook.best(seen))
 
 
-def run_baselines(scenario: Scenario, names: Sequence[str]) -> dict[str, Trace]:
+def run_baselines(scenario: Scenario, baselines: Sequence[Baseline]) -> list[Trace]:
     """Each slot is scored, then the sensors of its time are taken, then the methods measure."""
     (stage,) = stages_for(scenario, "link_simulator")
     assert isinstance(stage, LinkSimulatorStage)
-    radio, pipeline = stage.simulator, Pipeline(stages_for(scenario, "attitude", "position_ekf"))
-    methods = {name: METHODS[name](scenario, radio) for name in names}
-    pose, slots, slot_ns, start_ns = None, Slots(), None, 0
+    radio, attitude_filter = _Radio(stage.simulator), Pipeline(stages_for(scenario, "attitude"))
+    followers = [_Follower(baseline, radio) for baseline in baselines]
+    imu, slots, start_ns = None, Slots(), None
     for entry in scenario.entries:
         if entry.topic != topics.TRUTH:
-            for topic, record in pipeline.feed(entry):
-                if topic == topics.FILTERED:
-                    pose = record
-                    for method in methods.values():
-                        method.take_pose(record)
+            imu = dict(attitude_filter.feed(entry)).get(topics.IMU, imu)
             continue
         if not slots.begin(entry.record.stamp_ns, 1 / SLOT_S):
             continue
-        if slot_ns is None:
+        if start_ns is None:
             start_ns = entry.record.stamp_ns
         else:
-            for method in methods.values():
-                method.take_slot(slot_ns)
-        slot_ns = entry.record.stamp_ns
-        radio.move((slot_ns - start_ns) / NS_PER_S, entry.record.pose)
-        error_m = position_error_m(pose, entry.record)
-        for method in methods.values():
-            if beam := method.beam:
-                own_error_m = error_m if method.uses_pose else math.nan
-                method.trace.add(radio.quality(beam), beam.station, own_error_m)
-    return {name: method.trace for name, method in methods.items()}
+            attitudes = _attitudes(imu)
+            for follower in followers:
+                follower.take_slot(*attitudes)
+        radio.simulator.move((entry.record.stamp_ns - start_ns) / NS_PER_S, entry.record.pose)
+        radio.next_slot()
+        quality = cache(radio.simulator.quality)
+        for follower in followers:
+            if beam := follower.beam:
+                follower.trace.add(quality(beam), beam.station, math.nan)
+    return [follower.trace for follower in followers]
+
+
+def _attitudes(imu: ImuSample | None) -> tuple[Array, Array]:
+    """The attitude filter's rotation matrix, and its prediction for the next slot."""
+    if imu is None or imu.orientation is None:
+        return np.eye(3), np.eye(3)
+    now = rotations.to_matrix(imu.orientation)
+    step = rotations.from_rotation_vector(imu.angular_velocity * SLOT_S)
+    return now, now @ rotations.to_matrix(step)

@@ -16,14 +16,12 @@ from ....stages.catalogue import stage_class
 from ....stages.stage import Stage
 from .scenarios import SLOT_S, Scenario
 
-CLOSED_LOOP = "closed loop"
-
 _P = TypeVar("_P", bound=Params)
 
 
 @dataclass
 class Trace:
-    """A value a slot, but for the totals. `beams` counts the codebook of every panel."""
+    """One run's values in each slot, and its totals. `beams` counts the beams of all panels."""
 
     beams: int
     loss_db: list[float] = field(default_factory=list)
@@ -41,7 +39,7 @@ class Trace:
         self._station = station
 
     def recoveries_s(self) -> list[float]:
-        """From the end of each blockage to the first slot that is held, or to the next blockage."""
+        """From the end of each blockage to the first slot within 3 dB, or the next blockage."""
         blocked, loss_db = np.array(self.is_blocked), np.array(self.loss_db)
         ends = np.flatnonzero(blocked[:-1] & ~blocked[1:]) + 1
         stops = np.append(np.flatnonzero((loss_db <= HELD_DB) | blocked), len(blocked))
@@ -62,18 +60,18 @@ class Trace:
         }
 
 
-def params_from(kind: type[_P], values: dict[str, Any]) -> _P:
+def _params_from(kind: type[_P], values: dict[str, Any]) -> _P:
     known = kind().values()
     return kind.build({name: value for name, value in values.items() if name in known})
 
 
 def stages_for(scenario: Scenario, *names: str) -> list[Stage[Any]]:
     kinds = map(stage_class, names)
-    return [kind(params_from(kind.params_type, scenario.values), scenario.site) for kind in kinds]
+    return [kind(_params_from(kind.params_type, scenario.values), scenario.site) for kind in kinds]
 
 
-def position_error_m(pose: Odometry | None, truth: Odometry) -> float:
-    """In three dimensions, with the pose carried on to the truth's time."""
+def _position_error_m(pose: Odometry | None, truth: Odometry) -> float:
+    """In three dimensions, with the pose extrapolated to the truth's time."""
     if pose is None:
         return math.nan
     elapsed_s = (truth.stamp_ns - pose.stamp_ns) * 1e-9
@@ -90,7 +88,7 @@ def close_loop(scenario: Scenario) -> Trace:
     for entry in scenario.entries:
         for topic, record in pipeline.feed(entry):
             if topic == topics.LINK:
-                error_m = position_error_m(position.latest, entry.record)
+                error_m = _position_error_m(position.latest, entry.record)
                 trace.add(record.rows[0], steering.commander.lobe.station, error_m)
             elif topic == topics.PILOTS:
                 trace.probes += len(record.rows)

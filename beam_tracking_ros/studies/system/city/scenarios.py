@@ -1,4 +1,4 @@
-"""The study's worlds: a drive through a city, a drone's flight, and a hand that holds a router."""
+"""The study's scenarios: a drive through a city, a drone's flight, and a handheld router."""
 
 import heapq
 import math
@@ -28,16 +28,25 @@ from ....simulation.streets import stations_along, street_along
 from ....simulation.trajectory import Trajectory, stamp_at
 from ....site.site import Origin, Site, Station
 
+# The default slot of steering and of the link simulator.
 SLOT_S = 0.05
 
+# The Oxford radar turns at 4 Hz.
 _SCAN_S = 0.25
 # A scan is stamped at its middle, so its pose comes half a turn and the matching's time later.
 _RADAR_LATENCY_S = _SCAN_S / 2 + 0.05
+# On a car's roof.
 _ANTENNA_HEIGHT_M = 1.8
+# Roll, pitch and yaw of an antenna that was aligned by eye: up to a third of a beamwidth.
 _MOUNTING_ERROR_DEG = (1.0, -1.0, 2.0)
-_BUSES_A_MINUTE = 6.0
-_MADE_UP_M = 9000.0
+# A busy street, so that even a short run has several blockages.
+_BUSES_PER_MINUTE = 6.0
+# As long as the Oxford route.
+_SIMULATED_ROUTE_M = 9000.0
+# Long enough for the flight's slowest loop, and for many turns of the hand.
 _FLIGHT_S, _HELD_S = 90.0, 40.0
+# Oxford, for the scenarios with GNSS.
+_ORIGIN = Origin(51.76, -1.26, 0.0)
 
 
 class Scenario(NamedTuple):
@@ -49,14 +58,19 @@ class Scenario(NamedTuple):
 
 
 def city(
-    folder: Path | None, seed: int, scans: int | None = None, is_ideal: bool = False
+    folder: Path | None,
+    seed: int,
+    scans: int | None = None,
+    is_ideal: bool = False,
+    has_gnss: bool = False,
 ) -> Scenario:
-    """An Oxford drive with CFEAR-3's own estimates; with no folder, a made-up one that drifts.
+    """An Oxford drive with CFEAR-3's own estimates; with no folder, a simulated one.
 
-    Unless it `is_ideal`, the radio and the site have a real one's flaws.
+    Unless it `is_ideal`, the radio and the site have a real one's flaws. The GNSS has an open
+    sky, with no multipath and no outage.
     """
-    route_rng, street_rng, imu_rng = np.random.default_rng(seed).spawn(3)
-    truth, odometry = _real_drive(folder) if folder else _made_up_drive(route_rng)
+    route_rng, street_rng, imu_rng, gnss_rng = np.random.default_rng(seed).spawn(4)
+    truth, odometry = _real_drive(folder) if folder else _simulated_drive(route_rng)
     truth, odometry = truth[:scans], odometry[:scans]
     motion = Trajectory.planar(
         np.arange(len(truth), dtype=float) * _SCAN_S, truth, _ANTENNA_HEIGHT_M
@@ -64,21 +78,19 @@ def city(
     stations = stations_along(truth)
     buildings = street_along(truth, street_rng, stations).buildings
     x, y, yaw = truth[0]
-    site = Site(stations, start=Pose.planar(x, y, yaw, _ANTENNA_HEIGHT_M), buildings=buildings)
+    start = Pose.planar(x, y, yaw, _ANTENNA_HEIGHT_M)
+    site = Site(stations, _ORIGIN if has_gnss else None, start, buildings=buildings)
     imu = imu_samples(motion, imu_rng, ImuModel(rate_hz=1 / SLOT_S))
     entries = _merged(
         _truth(motion),
         _entries(topics.IMU_RAW, imu),
         _entries(topics.RADAR_ODOMETRY, _odometry(odometry), _RADAR_LATENCY_S),
+        _entries(topics.GNSS, simulate_gnss(motion, _ORIGIN, gnss_rng) if has_gnss else ()),
     )
     flaws = {} if is_ideal else REALISTIC | {"flaws.ground_below_m": _ANTENNA_HEIGHT_M}
-    return Scenario(site, entries, _values(seed) | flaws | {"blockers.per_minute": _BUSES_A_MINUTE})
-
-
-def with_tracker(folder: Path | None, seed: int, scans: int, tracker: str) -> Scenario:
-    site, entries, values = city(folder, seed, scans)
-    snapshots = tracker.startswith("monopulse")
-    return Scenario(site, entries, values | {"tracker": tracker, "publish_snapshot": snapshots})
+    return Scenario(
+        site, entries, _values(seed) | flaws | {"blockers.per_minute": _BUSES_PER_MINUTE}
+    )
 
 
 def without_imu(folder: Path | None, seed: int, scans: int) -> Scenario:
@@ -91,13 +103,13 @@ def without_imu(folder: Path | None, seed: int, scans: int) -> Scenario:
 def drone(seed: int, at_station: bool) -> Scenario:
     """Loops from 20 to 80 m up over two stations, on GNSS, an IMU and a magnetometer."""
     imu_rng, mag_rng, gnss_rng = np.random.default_rng(seed).spawn(3)
-    motion, origin, model = _flight(), Origin(51.76, -1.26, 0.0), ImuModel(rate_hz=50.0)
+    motion, model = _flight(), ImuModel(rate_hz=50.0)
     stations = (Station("west", Pose.planar(-60, 20, z=3)), Station("east", Pose.planar(70, z=3)))
     entries = _merged(
         _truth(motion),
         _entries(topics.IMU_MAG, mag_samples(motion, mag_rng, model)),
         _entries(topics.IMU_RAW, imu_samples(motion, imu_rng, model)),
-        _entries(topics.GNSS, simulate_gnss(motion, origin, gnss_rng)),
+        _entries(topics.GNSS, simulate_gnss(motion, _ORIGIN, gnss_rng)),
     )
     side = 1 if at_station else -1
     values = _values(seed) | {
@@ -107,7 +119,7 @@ def drone(seed: int, at_station: bool) -> Scenario:
         "moves_forward": False,
         "lead_s": 1 / model.rate_hz,
     }
-    return Scenario(Site(stations, origin), entries, values)
+    return Scenario(Site(stations, _ORIGIN), entries, values)
 
 
 def handheld(trial_file: Path, patterns: Path, seed: int) -> Scenario:
@@ -158,9 +170,9 @@ def _real_drive(folder: Path) -> tuple[Array, Array]:
     return truth, odometry
 
 
-def _made_up_drive(rng: np.random.Generator) -> tuple[Array, Array]:
+def _simulated_drive(rng: np.random.Generator) -> tuple[Array, Array]:
     """A route, and odometry with errors of about CFEAR-3's size."""
-    motion = drive_along(made_up_route(_MADE_UP_M, rng), 10.0, math.inf, 0.0)
+    motion = drive_along(made_up_route(_SIMULATED_ROUTE_M, rng), 10.0, math.inf, 0.0)
     times_s = np.arange(0, motion.duration_s, _SCAN_S)
     places = motion.position(times_s) @ (1, 1j, 0)
     yaw = np.unwrap(motion.orientation(times_s).as_euler("zyx")[:, 0])
@@ -168,10 +180,10 @@ def _made_up_drive(rng: np.random.Generator) -> tuple[Array, Array]:
     roots = np.sqrt(np.abs(steps))
     drift = np.cumsum(np.radians(0.003 * np.abs(steps) + rng.normal(0, 0.05 * roots)))
     noise = roots * (rng.normal(0, 0.04, (len(steps), 2)) @ (1, 1j))
-    reckoned = places[0] + np.cumsum((1.005 * steps + noise) * np.exp(1j * drift))
+    estimated = places[0] + np.cumsum((1.005 * steps + noise) * np.exp(1j * drift))
     return (
         np.column_stack([places.real, places.imag, yaw]),
-        np.column_stack([reckoned.real, reckoned.imag, yaw + drift]),
+        np.column_stack([estimated.real, estimated.imag, yaw + drift]),
     )
 
 
