@@ -11,7 +11,9 @@ from ..core.display import STATE_COLOURS, Marker, Shape
 from ..core.pose import Pose
 from ..core.types import Array
 
+# Long enough to point visibly at a station across a street.
 _LENGTH_M = 35.0
+# The surface's mesh, which looks smooth with about 200 triangles.
 _RINGS, _SPOKES = 9, 12
 # A uniform array's first null lies this many half-power widths from its peak.
 _NULL_IN_WIDTHS = 1.13
@@ -43,11 +45,11 @@ def beam_markers(stage: Any) -> Iterator[Marker]:
 def _surface(codebook: Any, beam: int) -> Array:
     """Rings of points about the peak, each as far out as its share of the peak's gain."""
     azimuth, elevation = rotations.angles_of(codebook.directions[beam])
-    reach = np.minimum(_NULL_IN_WIDTHS * np.nan_to_num(codebook.widths[beam], nan=1.0), np.pi / 2)
+    extent = np.minimum(_NULL_IN_WIDTHS * np.nan_to_num(codebook.widths[beam], nan=1.0), np.pi / 2)
     rings = np.linspace(0, 1, _RINGS)[:, None]
     spokes = np.linspace(0, 2 * np.pi, _SPOKES + 1)
-    across = azimuth + reach[0] * rings * np.cos(spokes)
-    up = elevation + reach[1] * rings * np.sin(spokes)
+    across = azimuth + extent[0] * rings * np.cos(spokes)
+    up = elevation + extent[1] * rings * np.sin(spokes)
     rays = directions_at(across, up)
     gains = codebook.gains([beam], rays.reshape(-1, 3)).reshape(*across.shape, 1)
     gains[-1] = 0  # The last ring closes the surface at the antenna.

@@ -1,4 +1,4 @@
-"""For each stage, what draws its markers. Nothing is drawn, or kept, until `paint` is called."""
+"""The painters of each stage's markers. Nothing is drawn or stored until `paint` is called."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -16,8 +16,11 @@ from ..stages.stage import Output, Stage
 from .lobe import beam_markers
 from .trail import Trail
 
-_MOST_RETURNS, _MOST_NORMALS, _MOST_TRIANGLES = 1500, 300, 100_000
+# Limits that keep the messages small and RViz responsive.
+_MAX_RETURNS, _MAX_NORMALS, _MAX_TRIANGLES = 1500, 300, 100_000
+# Lengths of the lines that show a direction, visible at the scale of a street.
 _NORMAL_M, _BORESIGHT_M = 2.0, 4.0
+# The covariance ellipse holds 99 % of a two-dimensional Gaussian.
 _SIGMAS = 3.0
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 41)).view(float).reshape(-1, 2)
 
@@ -42,27 +45,27 @@ class _Radar(Painter):
     def _markers(self, stage: Any) -> Iterator[Marker]:
         if not (scans := stage.estimator.views):
             return
-        scan, frame, still = scans[-1], stage.params.odom_frame, np.zeros(3)
+        scan, frame, zero = scans[-1], stage.params.odom_frame, np.zeros(3)
         pose = scan.odom_from_base
 
-        def placed(rows_of: Callable[[ScanView], Array], most: int) -> Array:
+        def in_odom(rows_of: Callable[[ScanView], Array], limit: int) -> Array:
             """The points of every radar's last scan, in `odom`."""
             parts = []
             for each in scans:
-                kept = rows_of(each)[:: len(rows_of(each)) * len(scans) // most + 1, :2]
+                kept = rows_of(each)[:: len(rows_of(each)) * len(scans) // limit + 1, :2]
                 parts.append(each.odom_from_base.apply(np.pad(kept, ((0, 0), (0, 1)))))
             return np.concatenate(parts)
 
-        returns = placed(lambda view: view.returns, _MOST_RETURNS)
+        returns = in_odom(lambda view: view.returns, _MAX_RETURNS)
         yield Marker("returns", frame, Shape.POINTS, returns, (1.0, 0.82, 0.3, 1.0), 0.4)
-        moving = placed(lambda view: view.moving, _MOST_RETURNS)
+        moving = in_odom(lambda view: view.moving, _MAX_RETURNS)
         yield Marker("moving returns", frame, Shape.POINTS, moving, (1.0, 0.15, 0.35, 1.0), 0.6)
-        feet = placed(lambda view: view.surface_points, _MOST_NORMALS)
-        tips = placed(lambda view: view.surface_points + _NORMAL_M * view.normals, _MOST_NORMALS)
+        bases = in_odom(lambda view: view.surface_points, _MAX_NORMALS)
+        tips = in_odom(lambda view: view.surface_points + _NORMAL_M * view.normals, _MAX_NORMALS)
         yield Marker(
-            "normals", frame, Shape.LINE_LIST, _pairs(feet, tips), (1.0, 0.45, 0.2, 1.0), 0.12
+            "normals", frame, Shape.LINE_LIST, _pairs(bases, tips), (1.0, 0.45, 0.2, 1.0), 0.12
         )
-        self._trail.add(Odometry(scan.stamp_ns, pose, still, still, frame_id=frame))
+        self._trail.add(Odometry(scan.stamp_ns, pose, zero, zero, frame_id=frame))
         yield self._trail.marker()
 
 
@@ -102,7 +105,7 @@ class _Site(Painter):
             return
         self._drawn = site
         if site.mesh is not None:
-            triangles = site.mesh.triangles[:: len(site.mesh.triangles) // _MOST_TRIANGLES + 1]
+            triangles = site.mesh.triangles[:: len(site.mesh.triangles) // _MAX_TRIANGLES + 1]
             corners = site.mesh.vertices[triangles].reshape(-1, 3)
             yield Marker("buildings", frame, Shape.TRIANGLE_LIST, corners, (0.55, 0.6, 0.68, 0.45))
         if not site.stations:

@@ -8,8 +8,10 @@ from ..core.display import Marker, Markers, Shape
 from ..core.records import Odometry
 from ..core.types import Array
 
+# The whole trail is sent in each message, so this bounds its size at about 15 kB.
 MAX_POINTS = 600
 
+# Closer points add nothing that can be seen.
 _SPACING_M = 0.5
 
 
@@ -51,7 +53,7 @@ class Trail:
 
 
 def _simplified(line: Array) -> Array:
-    """Of every other point, drop the half whose loss changes the line's shape least."""
+    """Of every second point, drop the half whose removal changes the line's shape least."""
     inner = np.arange(1, len(line) - 1, 2)
     before, after = line[inner - 1] - line[inner], line[inner + 1] - line[inner]
     areas = np.linalg.norm(np.cross(before, after), axis=1)

@@ -1,4 +1,4 @@
-"""A stand-in for the courtyard of Kanhere and Rappaport, whose map is not published.
+"""A substitute for the courtyard of Kanhere and Rappaport, whose map is not published.
 
 It has their statistics: a 102 m rectangle of 34 locations, 24.3 to 52.8 m from one station, half of
 them behind a building's corner; 24 with one path, 9 with more, and location 17 with none.
@@ -16,13 +16,15 @@ from ..site.site import Site, Station
 from .channel import Channel, ChannelParams, ChannelPath
 from .trajectory import Trajectory
 
+# Locations are 3 m apart, at a walk of 1.5 m/s. The height is that of the paper's receiver.
 PERIOD_S = 2.0
 HEIGHT_M = 1.5
+# Indices from 0: the location with no path, and the rectangle's corners.
 OUTAGE = 16
 CORNERS = (0, 7, 17, 24)
 
 _LOCATIONS = 34
-_RICH_LOCATIONS, _MOST_PATHS = 9, 5
+_MULTIPATH_LOCATIONS, _MAX_PATHS = 9, 5
 _TRACK = np.array([(24.2, -2.9), (45.2, -2.9), (45.2, 27.1), (24.2, 27.1), (24.2, -2.9)])
 _STATION = Station("lamp post", Pose.planar(z=4.0))
 # West, south, east and north edges, and height. The first one's corner casts the shadow.
@@ -30,7 +32,7 @@ _BLOCKS = ((-8, 5.7, 16, 32, 20), (-8, -22, 50, -10, 15), (54, -8, 68, 32, 25), 
 
 
 class Courtyard(NamedTuple):
-    """The site, the walk, and each location's time, true position and audible paths."""
+    """The site, the walk, and each location's time, true position and detectable paths."""
 
     site: Site
     walk: Trajectory
@@ -40,7 +42,7 @@ class Courtyard(NamedTuple):
 
     @property
     def in_sight(self) -> list[bool]:
-        return [any(len(path.polyline) == 2 for path in heard) for heard in self.paths]
+        return [any(len(path.polyline) == 2 for path in paths) for paths in self.paths]
 
 
 def courtyard() -> Courtyard:
@@ -53,7 +55,7 @@ def courtyard() -> Courtyard:
     positions = walk.position(times_s)
     channel = Channel(site.mesh, ChannelParams(max_reflections=2, carrier_ghz=142.0))
     paths = [channel.paths(_STATION.map_from_station.position, place) for place in positions]
-    return Courtyard(site, walk, times_s, positions, _audible(paths))
+    return Courtyard(site, walk, times_s, positions, _detectable(paths))
 
 
 def _walk() -> Trajectory:
@@ -65,15 +67,17 @@ def _walk() -> Trajectory:
     return Trajectory.planar(times_s, np.column_stack([x, y, yaw]), HEIGHT_M)
 
 
-def _audible(paths: list[list[ChannelPath]]) -> list[list[ChannelPath]]:
+def _detectable(paths: list[list[ChannelPath]]) -> list[list[ChannelPath]]:
     """Flat walls give more paths than were measured, so the weaker are dropped to those counts.
 
-    Each location keeps its strongest path. Further ones are heard above the one level that leaves
-    nine locations with more.
+    Each location keeps its strongest path. Others are kept above a threshold, which is chosen so
+    that nine locations have more than one.
     """
     paths = [[] if index == OUTAGE else found for index, found in enumerate(paths)]
-    level_db = sorted(found[1].loss_db for found in paths if len(found) > 1)[_RICH_LOCATIONS - 1]
+    level_db = sorted(found[1].loss_db for found in paths if len(found) > 1)[
+        _MULTIPATH_LOCATIONS - 1
+    ]
     return [
-        found[:1] + [path for path in found[1:_MOST_PATHS] if path.loss_db <= level_db]
+        found[:1] + [path for path in found[1:_MAX_PATHS] if path.loss_db <= level_db]
         for found in paths
     ]

@@ -21,14 +21,18 @@ MOUNTS = {
     "radar_rear_left": Pose.from_degrees((-2.0, 0.8, -0.9), (0, 0, 120)),
     "radar_rear_right": Pose.from_degrees((-2.0, -0.8, -0.9), (0, 0, -120)),
 }
-"""As `/tf_static` states them. Each radar's true yaw, and its Doppler's scale, are a little off."""
+"""As `/tf_static` states them. Each radar's true yaw, and its Doppler's scale, differ slightly."""
 
+# The errors that a workshop's alignment leaves, in yaw and in the Doppler's scale.
 _YAW_SIGMA, _SCALE_SIGMA = math.radians(0.5), 0.005
+# A typical 77 GHz corner radar: about 13 Hz on its own clock, 120° wide, with a range of 100 m.
 _PERIODS_S = (0.072, 0.078)
 _HALF_VIEW = math.radians(60)
-_REACH_M = 100.0
+_MAX_RANGE_M = 100.0
+# These give a sparse scan, of about a hundred detections and a few false ones.
 _RAYS, _CLUTTER_POINTS = 200, 10
 _THRESHOLD_DB = 38.0
+# Such a radar's noise, and the step of its Doppler. The Doppler's two values are in m/s.
 _RANGE_SIGMA_M, _AZIMUTH_SIGMA, _DOPPLER_SIGMA = 0.12, math.radians(0.4), 0.06
 _DOPPLER_STEP = 0.1
 
@@ -74,25 +78,27 @@ class DopplerRadars:
         frame, mount = list(MOUNTS.items())[radar]
         yaw_error, scale_error = self._errors[radar]
         pose = state.pose @ mount
-        swing = np.cross(state.angular_velocity, mount.position)
-        velocity = (state.pose.rotation @ (state.linear_velocity + swing))[:2]
+        lever_velocity = np.cross(state.angular_velocity, mount.position)
+        velocity = (state.pose.rotation @ (state.linear_velocity + lever_velocity))[:2]
 
         azimuths = rng.uniform(-_HALF_VIEW, _HALF_VIEW, _RAYS)
         bearings = pose.yaw + yaw_error + azimuths
         place = pose.position[:2]
-        near = self._fixed[np.hypot(*(self._fixed[:, :2] - place).T) < _REACH_M]
-        surfaces = np.vstack([near, *self._traffic.surfaces(time_s, place, _REACH_M)])
-        range_m, level_db, *moves = echoes.first_hits(surfaces, place[0], place[1], bearings).T
-        relative = np.array(moves) - velocity[:, None]
+        near = self._fixed[np.hypot(*(self._fixed[:, :2] - place).T) < _MAX_RANGE_M]
+        surfaces = np.vstack([near, *self._traffic.surfaces(time_s, place, _MAX_RANGE_M)])
+        range_m, level_db, *target_velocity = echoes.first_hits(
+            surfaces, place[0], place[1], bearings
+        ).T
+        relative = np.array(target_velocity) - velocity[:, None]
         doppler = relative[0] * np.cos(bearings) + relative[1] * np.sin(bearings)
         doppler = (1 + scale_error) * doppler + rng.normal(0, _DOPPLER_SIGMA, _RAYS)
         level_db += 10 * np.log10(rng.exponential(size=_RAYS) + 1e-9)  # Speckle.
 
         # Multipath and noise put a few points anywhere, at any Doppler.
-        range_m[:_CLUTTER_POINTS] = rng.uniform(2, _REACH_M, _CLUTTER_POINTS)
+        range_m[:_CLUTTER_POINTS] = rng.uniform(2, _MAX_RANGE_M, _CLUTTER_POINTS)
         doppler[:_CLUTTER_POINTS] = rng.uniform(-20, 20, _CLUTTER_POINTS)
         level_db[:_CLUTTER_POINTS] = _THRESHOLD_DB + 1
-        seen = (range_m > 0) & (range_m < _REACH_M) & (level_db > _THRESHOLD_DB)
+        seen = (range_m > 0) & (range_m < _MAX_RANGE_M) & (level_db > _THRESHOLD_DB)
         range_m += rng.normal(0, _RANGE_SIGMA_M, _RAYS)
         azimuths += rng.normal(0, _AZIMUTH_SIGMA, _RAYS)
         return RadarPoints(

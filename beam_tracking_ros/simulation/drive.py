@@ -30,16 +30,23 @@ from .trajectory import START_NS, Trajectory
 from .vehicles import car_along, drone_along, random_stops
 from .wheels import WheelModel, simulate_wheels
 
+# Oxford, like the radar's layout.
 _ORIGIN = Origin(51.76, -1.26, 110.0)
+# Not along an axis, so that a confusion of frames shows.
 _START_YAW = math.radians(20)
+# A drone hovers about this often, so that a short flight has a hover.
 _HOVER_SPACING_M = 100.0
+# A station stands this far from the route, near the facades.
 _STATION_OFFSET_M = 10.0
-_LEAST_STREET_M = 20.0
+# Even the shortest drive has this much street, and so a station.
+_MIN_STREET_M = 20.0
+# The truth is faster than the radio's slots. Ranging takes a sweep, and is slow.
 _TRUTH_HZ, _PATHS_HZ = 50, 2
-_PATHS_HEARD = 4
+# A receiver resolves only its few strongest paths.
+_MAX_PATHS = 4
 _IMU = ImuModel(base_from_imu=Pose.planar(x=-0.2), frame_id="imu")
 
-# Each part draws from a stream of its own, so that switching one off leaves the others as they are.
+# Each part has its own random stream, so that switching one off does not change the others.
 _STREAMS = ("route", "street", "imu", "mag", "gnss", "wheels", "paths", "hills", "flight")
 
 _Sources = dict[topics.Topic, tuple[int, Callable[[], Iterable[Any]]]]
@@ -76,7 +83,7 @@ class DriveParams(Params):
 
 
 def simulate_drive(params: DriveParams | None = None) -> tuple[Recording, Site]:
-    """The recording is made as it is read, and is the same each time."""
+    """The recording is generated as it is read, and is the same each time."""
     drive = _Drive(params or DriveParams())
     sources = drive.sources()
 
@@ -92,12 +99,12 @@ def simulate_drive(params: DriveParams | None = None) -> tuple[Recording, Site]:
 class _Drive:
     def __init__(self, params: DriveParams) -> None:
         self.params = params
-        reach_m = params.speed_m_s * params.duration_s + _LEAST_STREET_M
+        reach_m = params.speed_m_s * params.duration_s + _MIN_STREET_M
         self._route = made_up_route(reach_m, self._rng("route"), _START_YAW)
         terrain = hilly(self._rng("hills")) if params.hills else FLAT
         self._motion = self._follow_route(terrain)
         self.length_m = distances_along(self._motion.position(self._times_s(_PATHS_HZ)))[-1]
-        driven = self._route[distances_along(self._route) <= max(self.length_m, _LEAST_STREET_M)]
+        driven = self._route[distances_along(self._route) <= max(self.length_m, _MIN_STREET_M)]
         stations = stations_along(driven, params.station_spacing_m, _STATION_OFFSET_M)
         self._street = street_along(self._route, self._rng("street"), stations, params.street)
         self.site = Site(
@@ -121,14 +128,14 @@ class _Drive:
         """For each topic that is on: how many records it has, and how to make them."""
         params, motion, rng = self.params, self._motion, self._rng
         sources: _Sources = {topics.TF_STATIC: (1, lambda: _mountings(params.doppler_radars))}
-        sources[topics.TRUTH] = self._ticks(_TRUTH_HZ), lambda: self._truth(_TRUTH_HZ)
+        sources[topics.TRUTH] = self._sample_count(_TRUTH_HZ), lambda: self._truth(_TRUTH_HZ)
         if params.with_imu:
             sources[topics.IMU_RAW] = (
-                self._ticks(params.imu_rate_hz),
+                self._sample_count(params.imu_rate_hz),
                 lambda: imu_samples(motion, rng("imu"), replace(_IMU, rate_hz=params.imu_rate_hz)),
             )
             sources[topics.IMU_MAG] = (
-                self._ticks(_IMU.mag_rate_hz),
+                self._sample_count(_IMU.mag_rate_hz),
                 lambda: mag_samples(motion, rng("mag"), _with_declination(_IMU)),
             )
         if params.doppler_radars:
@@ -137,7 +144,10 @@ class _Drive:
             )
             sources[topics.RADAR_POINTS] = len(radars), radars.scans
         elif params.with_radar:
-            sources[topics.RADAR_POLAR] = self._ticks(1 / radar.SCAN_PERIOD_S) - 1, self._scans
+            sources[topics.RADAR_POLAR] = (
+                self._sample_count(1 / radar.SCAN_PERIOD_S) - 1,
+                self._scans,
+            )
         if params.with_gnss:
             sources[topics.GNSS] = (
                 math.ceil(motion.duration_s * GnssModel.rate_hz),
@@ -145,11 +155,11 @@ class _Drive:
             )
         if params.with_wheels:
             sources[topics.WHEEL_ODOMETRY] = (
-                self._ticks(WheelModel.rate_hz),
+                self._sample_count(WheelModel.rate_hz),
                 lambda: simulate_wheels(motion, rng("wheels")),
             )
         if params.with_paths:
-            sources[topics.PATHS] = self._ticks(_PATHS_HZ), self._paths
+            sources[topics.PATHS] = self._sample_count(_PATHS_HZ), self._paths
         return sources
 
     def _truth(self, rate_hz: int) -> Iterator[Odometry]:
@@ -160,26 +170,26 @@ class _Drive:
     def _scans(self) -> Iterator[Any]:
         params = self.params
         sensor = radar.Radar(self._street, self._route, self._motion, params.seed, params.scans)
-        return map(sensor.scan, range(self._ticks(1 / radar.SCAN_PERIOD_S) - 1))
+        return map(sensor.scan, range(self._sample_count(1 / radar.SCAN_PERIOD_S) - 1))
 
     def _paths(self) -> Iterator[RadioPaths]:
         """The strongest few paths from all stations together."""
         channel, rng = Channel(self.site.mesh), self._rng("paths")
         for truth in self._truth(_PATHS_HZ):
-            heard = [
+            received = [
                 (path, index, station.map_from_station)
                 for index, station in enumerate(self.site.stations)
                 for path in channel.paths(station.map_from_station.position, truth.pose.position)
             ]
-            strongest = heapq.nsmallest(_PATHS_HEARD, heard, key=lambda item: item[0].loss_db)
+            strongest = heapq.nsmallest(_MAX_PATHS, received, key=lambda item: item[0].loss_db)
             rows = tuple(measure_path(*item, PathNoise(), rng, truth.pose) for item in strongest)
             yield RadioPaths(truth.stamp_ns, rows, "base_link")
 
-    def _ticks(self, rate_hz: float) -> int:
+    def _sample_count(self, rate_hz: float) -> int:
         return math.floor(self._motion.duration_s * rate_hz) + 1
 
     def _times_s(self, rate_hz: float) -> Array:
-        return np.arange(self._ticks(rate_hz)) / rate_hz
+        return np.arange(self._sample_count(rate_hz)) / rate_hz
 
     def _rng(self, stream: str) -> np.random.Generator:
         key = (_STREAMS.index(stream),)

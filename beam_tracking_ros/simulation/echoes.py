@@ -1,4 +1,4 @@
-"""What a level radar beam meets among upright surfaces, and how an echo spreads over the scan."""
+"""Ray casting of a level radar beam against vertical surfaces, and drawing of its echoes."""
 
 import math
 
@@ -14,14 +14,21 @@ _START, _SPAN, _VELOCITY, _ECHO_DB, _THROUGH_DB = 0, 2, 4, 6, 7
 # mid-scan, and its place among the scan's rows.
 _HEADING, _TIME, _ROW = 2, 6, 7
 
+# The scale of Oxford's scans.
 COUNTS_PER_DB = 2.0
 
+# For each ray. Later echoes are too weak to show.
 _MAX_ECHOES = 6
-_FAINT_DB = 14.0
+# A weaker echo is lost in the noise floor, and is not drawn.
+_MIN_LEVEL_DB = 14.0
+# The loss of a specular reflection off a wall, which makes a ghost target behind it.
 _GHOST_LOSS_DB = 14.0
+# The loss of a second round trip between a surface and the vehicle.
 _RINGING_LOSS_DB = 24.0
+# The two-way level of the antenna's near side lobes, below its peak.
 _SIDELOBE_DB = 28.0
 _RANGE_LOBE_DB_PER_M2 = 125.0  # 15 dB down at 0.35 m, as on Oxford's scans.
+# A surface's reflectivity changes over this length, as with windows and doors.
 _TEXTURE_M = 0.7
 
 
@@ -39,7 +46,7 @@ def find_echoes(surfaces: Array, rays: Array, doppler_s: float) -> Array:
         x, y, dx, dy = ray[0], ray[1], ray[_HEADING], ray[_HEADING + 1]
         travelled = loss_db = 0.0
         for bounce in range(_MAX_ECHOES - 1):
-            index, distance, along_m = _first_met(surfaces, x, y, dx, dy, ray[_TIME])
+            index, distance, along_m = _nearest_hit(surfaces, x, y, dx, dy, ray[_TIME])
             if index < 0 or loss_db > 35:
                 break
             surface = surfaces[index]
@@ -50,7 +57,7 @@ def find_echoes(surfaces: Array, rays: Array, doppler_s: float) -> Array:
             level_db = _level_db(surface, along_m, abs(facing), travelled) - loss_db
             closing = ray[4] * ray[_HEADING] + ray[5] * ray[_HEADING + 1]
             closing -= surface[_VELOCITY] * dx + surface[_VELOCITY + 1] * dy
-            # A surface that is square on sends the wave to the vehicle and back a second time.
+            # A surface at normal incidence sends the wave to the vehicle and back a second time.
             for trips in range(1, 3 if bounce == 0 and abs(facing) > 0.995 else 2):
                 echoes[count, 0] = ray[_ROW]
                 echoes[count, 1] = trips * (travelled - doppler_s * closing)
@@ -64,11 +71,11 @@ def find_echoes(surfaces: Array, rays: Array, doppler_s: float) -> Array:
 
 @kernel
 def first_hits(surfaces: Array, x: float, y: float, bearings: Array) -> Array:
-    """Rows of range, level in dB, and the surface's velocity. A ray that meets none has range 0."""
+    """Rows of range, level in dB, and the surface's velocity. A ray that hits none has range 0."""
     hits = np.zeros((len(bearings), 4))
     for ray in range(len(bearings)):
         dx, dy = math.cos(bearings[ray]), math.sin(bearings[ray])
-        index, distance, along_m = _first_met(surfaces, x, y, dx, dy, 0.0)
+        index, distance, along_m = _nearest_hit(surfaces, x, y, dx, dy, 0.0)
         if index >= 0:
             surface = surfaces[index]
             span_x, span_y = surface[_SPAN], surface[_SPAN + 1]
@@ -79,10 +86,10 @@ def first_hits(surfaces: Array, x: float, y: float, bearings: Array) -> Array:
 
 
 @kernel
-def _first_met(
+def _nearest_hit(
     surfaces: Array, x: float, y: float, dx: float, dy: float, time_s: float
 ) -> tuple[int, float, float]:
-    """The nearest surface on a ray, or -1; its distance; and how far along itself it is met."""
+    """The nearest surface on a ray, or -1; its distance; and where along it the ray hits."""
     nearest, distance, along_m = -1, np.inf, 0.0
     for index in range(len(surfaces)):
         gap_x = surfaces[index, _START] + time_s * surfaces[index, _VELOCITY] - x
@@ -99,7 +106,7 @@ def _first_met(
 
 @kernel
 def _level_db(surface: Array, along_m: float, facing: float, range_m: float) -> float:
-    """Diffuse return, a glint when square on, and a texture that stays with the surface."""
+    """Diffuse return, a glint at normal incidence, and a texture that stays with the surface."""
     patch = math.floor(along_m / _TEXTURE_M)
     texture = (math.sin(patch * 12.9898 + surface[_ECHO_DB] * 78.233) * 43758.5453) % 1.0
     aspect = 0.1 + 0.9 * facing + 3 * facing**60
@@ -114,7 +121,7 @@ def paint(bins: NDArray[np.uint8], echoes: Array, bin_m: float, beam_rows: float
         centre, range_m, level_db = echoes[index, 0], echoes[index, 1], echoes[index, 2]
         for row in range(int(centre - 2.5 * beam_rows), int(centre + 2.5 * beam_rows) + 2):
             peak_db = level_db - min(24 * ((row - centre) / beam_rows) ** 2, _SIDELOBE_DB)
-            if peak_db < _FAINT_DB:
+            if peak_db < _MIN_LEVEL_DB:
                 continue
             half_m = math.sqrt(peak_db / _RANGE_LOBE_DB_PER_M2)
             first, last = int((range_m - half_m) / bin_m), int((range_m + half_m) / bin_m)

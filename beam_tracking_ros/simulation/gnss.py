@@ -12,13 +12,15 @@ from ..core.types import Array
 from ..site.site import Origin
 from .trajectory import Trajectory, stamp_at
 
+# The relative errors east, north and up. Satellites are only above, so height is worse.
 _AXES = np.array((1.0, 1.0, 2.0))
+# Fixes are generated in batches of this size, which bounds the memory.
 _BATCH = 256
 
 
 @dataclass(frozen=True)
 class GnssModel:
-    """Sigmas are of each horizontal axis; height is twice as bad. Outages are (from, to)."""
+    """Sigmas are of each horizontal axis; height is twice as uncertain. Outages are (from, to)."""
 
     rate_hz: float = 5.0
     noise_m: float = 0.4
@@ -53,8 +55,8 @@ def simulate_gnss(
 
 def _errors(rng: np.random.Generator, model: GnssModel) -> Iterator[Array]:
     """White noise on a stationary first-order Gauss-Markov process."""
-    kept = math.exp(-1 / (model.rate_hz * model.wander_time_s))
+    correlation = math.exp(-1 / (model.rate_hz * model.wander_time_s))
     wander = rng.standard_normal(3)
     while True:
         yield _AXES * (model.wander_m * wander + model.noise_m * rng.standard_normal(3))
-        wander = kept * wander + math.sqrt(1 - kept**2) * rng.standard_normal(3)
+        wander = correlation * wander + math.sqrt(1 - correlation**2) * rng.standard_normal(3)

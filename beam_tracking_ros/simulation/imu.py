@@ -12,12 +12,13 @@ from ..core.records import ImuSample, MagSample
 from ..core.types import Array
 from .trajectory import GRAVITY, Trajectory, stamp_at
 
+# Samples are generated in batches of this size, which bounds the memory.
 _CHUNK = 1000
 
 
 @dataclass(frozen=True)
 class ImuModel:
-    """A consumer-grade part. A `sigma` is that of a constant error, drawn once an axis and run."""
+    """A consumer-grade part. A `sigma` is that of a constant error, drawn per axis and run."""
 
     rate_hz: float = 100.0
     gyro_noise: float = 2e-4  # rad/s/√Hz
@@ -29,9 +30,9 @@ class ImuModel:
     accel_bias_sigma: float = 0.03  # m/s²
     mag_rate_hz: float = 50.0
     field_enu: tuple[float, float, float] = (0.0, 19.5e-6, -44.8e-6)  # T: Oxford, no declination
-    mag_noise: float = 0.5e-6  # T a sample
+    mag_noise: float = 0.5e-6  # T per sample
     hard_iron_sigma: float = 0.3e-6  # T: what a calibration leaves
-    field_wander: float = 0.5e-6  # T: the surroundings' share of the field
+    field_wander: float = 0.5e-6  # T: the disturbance by the surroundings
     field_wander_time_s: float = 5.0
     base_from_imu: Pose = field(default_factory=Pose.planar)
     frame_id: str = "base_link"
@@ -40,18 +41,18 @@ class ImuModel:
 def imu_samples(
     trajectory: Trajectory, rng: np.random.Generator, model: ImuModel | None = None
 ) -> Iterator[ImuSample]:
-    """Readings from time zero on, made as they are read.
+    """Readings from time zero on, generated lazily.
 
     Each is the mean over the period that ends at its stamp.
     """
-    # A stream of its own, so that the draws do not depend on when they are read.
+    # A separate random stream, so that the draws do not depend on when they are read.
     return _imu_samples(trajectory, rng.spawn(1)[0], model or ImuModel())
 
 
 def mag_samples(
     trajectory: Trajectory, rng: np.random.Generator, model: ImuModel | None = None
 ) -> Iterator[MagSample]:
-    """Readings in tesla from time zero on, in the IMU's frame, made as they are read."""
+    """Readings in tesla from time zero on, in the IMU's frame, generated lazily."""
     return _mag_samples(trajectory, rng.spawn(1)[0], model or ImuModel())
 
 
@@ -76,16 +77,16 @@ def _imu_samples(
 def _mag_samples(
     trajectory: Trajectory, rng: np.random.Generator, model: ImuModel
 ) -> Iterator[MagSample]:
-    """The surroundings' share is a stationary first-order Gauss-Markov process on each axis."""
-    kept = math.exp(-1 / (model.mag_rate_hz * model.field_wander_time_s))
+    """The disturbance is a stationary first-order Gauss-Markov process on each axis."""
+    correlation = math.exp(-1 / (model.mag_rate_hz * model.field_wander_time_s))
     hard_iron = rng.normal(0.0, model.hard_iron_sigma, 3)
     wander = rng.normal(0.0, model.field_wander, 3)
     for times_s in _chunks_of_times(trajectory, model.mag_rate_hz):
         imu_from_enu = (trajectory.orientation(times_s) * _mounting(model)).inv()
         fields, noise = rng.normal(size=(len(times_s), 2, 3)).transpose(1, 0, 2)
-        fields *= model.field_wander * math.sqrt(1 - kept**2)
+        fields *= model.field_wander * math.sqrt(1 - correlation**2)
         for row in fields:
-            row += kept * wander
+            row += correlation * wander
             wander = row
         readings = (
             imu_from_enu.apply(fields + model.field_enu) + hard_iron + model.mag_noise * noise
@@ -110,11 +111,11 @@ def _true_rate_and_force(
     half_s = 0.5 / model.rate_hz
     middle_s = np.maximum(times_s - half_s, 0.0)
     rate = trajectory.angular_velocity(middle_s)
-    spin_up = (trajectory.angular_velocity(times_s) - rate) / half_s
+    angular_acceleration = (trajectory.angular_velocity(times_s) - rate) / half_s
     arm = model.base_from_imu.position
     force = (
         trajectory.orientation(middle_s).inv().apply(trajectory.acceleration(middle_s) + GRAVITY)
-        + np.cross(spin_up, arm)
+        + np.cross(angular_acceleration, arm)
         + np.cross(rate, np.cross(rate, arm))
     )
     imu_from_base = _mounting(model).inv()

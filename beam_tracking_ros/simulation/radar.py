@@ -16,6 +16,7 @@ from .routes import distances_along, poses_at
 from .streets import Street, car_outline
 from .trajectory import Trajectory, stamp_at
 
+# The layout of the Navtech CTS350-X's scans in that dataset.
 SCAN_PERIOD_S = 0.25
 AZIMUTHS, RANGE_BINS, METADATA_COLUMNS = 400, 3768, 11
 BIN_M = 0.0432
@@ -24,12 +25,14 @@ BASE_FROM_RADAR = Pose.planar(x=0.4, z=0.3)
 
 _ENCODER_COUNTS = 5600
 _ENCODER = np.arange(13, _ENCODER_COUNTS, _ENCODER_COUNTS // AZIMUTHS)
+# Enough rays that a pole is rarely missed between two azimuths.
 _RAYS_PER_ROW = 3
+# The width of an urban lane.
 _LANE_M = 3.2
 _POLE_OUTLINE = 0.12 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 _STILL = np.zeros(2)
 
-# The mean echo at 20 m, and the loss through the thing and back, in dB.
+# The mean echo at 20 m, and the loss through the object and back, in dB.
 _WALL, _CAR, _POLE = (44.0, math.inf), (47.0, 5.0), (50.0, 1.0)
 
 
@@ -45,7 +48,7 @@ class RadarParams(Params):
 
 
 class Radar:
-    """Any scan can be made at any time: each one's noise is seeded by its index."""
+    """Scans can be generated in any order: each one's noise is seeded by its index."""
 
     def __init__(
         self,
@@ -86,10 +89,10 @@ class Radar:
         count = AZIMUTHS * _RAYS_PER_ROW
         rows = (np.arange(count) + rng.random(count)) / _RAYS_PER_ROW - 0.5
         knots_s = np.linspace(-0.5, 0.5, 9) * SCAN_PERIOD_S
-        turned = self._trajectory.orientation(middle_s + knots_s)
-        arms = turned.apply(np.tile(BASE_FROM_RADAR.position, (len(knots_s), 1)))
+        orientations = self._trajectory.orientation(middle_s + knots_s)
+        arms = orientations.apply(np.tile(BASE_FROM_RADAR.position, (len(knots_s), 1)))
         places = (self._trajectory.position(middle_s + knots_s) + arms)[:, :2]
-        angles = np.unwrap(turned.as_euler("xyz"), axis=0)
+        angles = np.unwrap(orientations.as_euler("xyz"), axis=0)
         motion = *places.T, *np.gradient(places, knots_s, axis=0).T, *angles.T
         times_s = _time_from_middle_s(rows)
         x, y, vx, vy, roll, pitch, yaw = (np.interp(times_s, knots_s, row) for row in motion)
@@ -101,9 +104,9 @@ class Radar:
         return rays, np.hypot(ahead, left)
 
     def _surfaces_around(self, place: Array, time_s: float) -> Array:
-        reach_m = RANGE_BINS * BIN_M
-        near = self._fixed[np.hypot(*(self._fixed[:, :2] - place).T) < reach_m]
-        return np.vstack([near, *self._traffic.surfaces(time_s, place, reach_m)])
+        max_range_m = RANGE_BINS * BIN_M
+        near = self._fixed[np.hypot(*(self._fixed[:, :2] - place).T) < max_range_m]
+        return np.vstack([near, *self._traffic.surfaces(time_s, place, max_range_m)])
 
 
 class Traffic:
@@ -116,10 +119,10 @@ class Traffic:
         self._speeds = rng.uniform(5, 14, count) * rng.choice((-1, 1), count, p=(0.7, 0.3))
         self._echoes_db = rng.normal(_CAR[0], 2, count)
 
-    def surfaces(self, time_s: float, place: Array, reach_m: float) -> list[Array]:
+    def surfaces(self, time_s: float, place: Array, max_range_m: float) -> list[Array]:
         poses = poses_at(self._route, (self._starts_m + self._speeds * time_s) % self._length_m)
         cars = []
-        for car in np.flatnonzero(np.hypot(*(poses[:, :2] - place).T) < reach_m):
+        for car in np.flatnonzero(np.hypot(*(poses[:, :2] - place).T) < max_range_m):
             cos, sin = math.cos(poses[car, 2]), math.sin(poses[car, 2])
             lane = math.copysign(_LANE_M, self._speeds[car]) * np.array((-sin, cos))
             velocity = self._speeds[car] * np.array((cos, sin))
@@ -130,12 +133,12 @@ class Traffic:
 
 def fixed_surfaces(street: Street, rng: np.random.Generator) -> Array:
     """The sides of buildings, parked cars and poles."""
-    things = [(building.footprint, *_WALL) for building in street.buildings]
-    things += [(outline, *_CAR) for outline in street.cars]
-    things += [(pole + _POLE_OUTLINE, *_POLE) for pole in street.poles]
+    objects = [(building.footprint, *_WALL) for building in street.buildings]
+    objects += [(outline, *_CAR) for outline in street.cars]
+    objects += [(pole + _POLE_OUTLINE, *_POLE) for pole in street.poles]
     rows = [
         echoes.surfaces_of(outline, rng.normal(echo_db, 3), through_db, _STILL)
-        for outline, echo_db, through_db in things
+        for outline, echo_db, through_db in objects
     ]
     return np.vstack([np.empty((0, 8)), *rows])
 

@@ -17,13 +17,14 @@ from ..site.site import Station
 from .channel import LIGHT_M_PER_NS
 from .trajectory import Trajectory, stamp_at
 
+# A blocked path arrives by a reflection off the street's sides: this much longer, and off in angle.
 _DETOUR_M = (1.0, 30.0)
 _DETOUR_SIGMA_RAD = math.radians(20.0)
 
 
 @dataclass(frozen=True)
 class RoadsideModel:
-    """`fields` names what is measured. A blocked path comes by a detour, and is not marked.
+    """`fields` names what is measured. A blocked path is replaced by a reflection, unmarked.
 
     The vehicle's array is turned by `mounting_error_deg`. Each period ends with an outage.
     """

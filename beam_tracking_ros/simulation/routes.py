@@ -1,4 +1,4 @@
-"""Routes as rows of x, y and yaw: a made-up one, and a car's motion along it."""
+"""Routes as rows of x, y and yaw: a random one, and a car's motion along it."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,14 @@ import numpy as np
 from ..core.types import Array
 from .trajectory import Trajectory
 
+# The spacing of a route's rows, which is fine against the tightest corner.
 _STEP_M = 0.25
+# Comfortable limits for a car in town, along and across the road.
 _ACCELERATION_M_S2 = 2.5
 _CORNERING_M_S2 = 3.0
+# A drive starts at rest for this long, so that the filters can measure the gyroscope's bias.
 _REST_S = 2.0
+# The spacing of the motion's spline knots. A car's speed is smooth over this time.
 _KNOT_S = 0.25
 
 
@@ -61,18 +65,20 @@ def drive_along(
 
     driven = distances_along(route)
     curvature = np.abs(np.gradient(route[:, 2], driven))
-    squared = np.minimum(top_speed_m_s**2, _CORNERING_M_S2 / np.maximum(curvature, 1e-9))
+    speeds_squared = np.minimum(top_speed_m_s**2, _CORNERING_M_S2 / np.maximum(curvature, 1e-9))
     halts = np.searchsorted(driven, [place_m for place_m, _ in stops])
-    squared[0] = squared[halts] = 0.0
-    gained = 2 * _ACCELERATION_M_S2 * driven  # v² changes by at most this, onwards and back.
-    squared = np.minimum.accumulate(squared - gained) + gained
-    squared = np.minimum.accumulate((squared + gained)[::-1])[::-1] - gained
-    speeds = np.sqrt(np.maximum(squared, 0))
+    speeds_squared[0] = speeds_squared[halts] = 0.0
+    gained = 2 * _ACCELERATION_M_S2 * driven  # v² changes by at most this, forwards and backwards.
+    speeds_squared = np.minimum.accumulate(speeds_squared - gained) + gained
+    speeds_squared = np.minimum.accumulate((speeds_squared + gained)[::-1])[::-1] - gained
+    speeds = np.sqrt(np.maximum(speeds_squared, 0))
     passed_s = np.concatenate([[0], np.cumsum(2 * np.diff(driven) / (speeds[1:] + speeds[:-1]))])
     for halt, (_, wait_s) in sorted(zip(halts, stops, strict=True), reverse=True):
         passed_s = np.concatenate([passed_s[: halt + 1], passed_s[halt:] + wait_s])
         speeds = np.insert(speeds, halt, 0.0)
     times_s = np.arange(0, min(_REST_S + passed_s[-1], duration_s + _KNOT_S), _KNOT_S)
-    eased = gaussian_filter1d(np.interp(times_s - _REST_S, passed_s, speeds), 1.0, mode="nearest")
-    distances = np.concatenate([[0], np.cumsum(_KNOT_S * (eased[1:] + eased[:-1]) / 2)])
+    smoothed = gaussian_filter1d(
+        np.interp(times_s - _REST_S, passed_s, speeds), 1.0, mode="nearest"
+    )
+    distances = np.concatenate([[0], np.cumsum(_KNOT_S * (smoothed[1:] + smoothed[:-1]) / 2)])
     return Trajectory.planar(times_s, CubicSpline(driven, route)(distances), height_m)

@@ -17,8 +17,11 @@ from .routes import distances_along, poses_at
 
 CAR_SIZE_M = (4.4, 1.8)
 
-_RUN_ON_M = 50.0
+# The street extends this far beyond each end of the route, so that the radar sees walls there too.
+_EXTENSION_M = 50.0
+# From the route to the parked cars, which are beyond the next lane, and to the poles on the kerb.
 _PARKED_M, _POLE_M = 5.6, 7.2
+# Nothing is built this close to a station, or to its view of the road.
 _STATION_CLEARANCE_M = 2.0
 _LEFT, _RIGHT = 1, -1
 
@@ -73,11 +76,11 @@ def street_along(
     """Line both sides of a route, leaving free every stretch of it, and the stations."""
     params = params or StreetParams()
     road = _road(route)
-    ground = _Ground(road, stations, params.clear_sight_m)
+    occupancy = _Occupancy(road, stations, params.clear_sight_m)
     sides = _LEFT, _RIGHT
-    buildings = [item for side in sides for item in _buildings(road, side, ground, rng, params)]
-    cars = [car for side in sides for car in _cars(road, side, ground, rng, params.parked_share)]
-    poles = [pole for side in sides for pole in _poles(road, side, ground, rng)]
+    buildings = [item for side in sides for item in _buildings(road, side, occupancy, rng, params)]
+    cars = [car for side in sides for car in _cars(road, side, occupancy, rng, params.parked_share)]
+    poles = [pole for side in sides for pole in _poles(road, side, occupancy, rng)]
     return Street(tuple(buildings), tuple(cars), np.reshape(poles, (-1, 2)))
 
 
@@ -86,8 +89,8 @@ def car_outline(pose: Array) -> Array:
     return _placed(pose, np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * CAR_SIZE_M / 2)
 
 
-class _Ground:
-    """What is taken: the road, the stations with their views of it, and all that has been built."""
+class _Occupancy:
+    """The ground that is in use: the road, the stations with their views of it, and objects."""
 
     def __init__(self, road: Array, stations: Sequence[Station], sight_m: float) -> None:
         self._road = KDTree(road[:, :2])
@@ -100,7 +103,7 @@ class _Ground:
         self._reserved = KDTree(np.concatenate(reserved))
 
     def claim(self, points: Array, from_road_m: float) -> bool:
-        """Take the square metres under some points, if all are free and far enough off the road."""
+        """Occupy the 1 m cells under some points, if all are free and far enough off the road."""
         for tree, gap_m in ((self._road, from_road_m), (self._reserved, _STATION_CLEARANCE_M)):
             if np.isfinite(tree.query(points, distance_upper_bound=gap_m)[0]).any():
                 return False
@@ -112,18 +115,18 @@ class _Ground:
 
 
 def _road(route: Array) -> Array:
-    """A pose every metre, running straight on past both ends so that they too are in a street."""
+    """A pose every metre, extended straight beyond both ends."""
     poses = poses_at(route, np.arange(0, distances_along(route)[-1] + 1))
-    run_on = np.outer(np.arange(1, _RUN_ON_M), (1, 0))
+    extension = np.outer(np.arange(1, _EXTENSION_M), (1, 0))
     before, after = (
         np.column_stack([_placed(end, steps), np.full(len(steps), end[2])])
-        for end, steps in ((poses[0], -run_on[::-1]), (poses[-1], run_on))
+        for end, steps in ((poses[0], -extension[::-1]), (poses[-1], extension))
     )
     return np.concatenate([before, poses, after])
 
 
 def _buildings(
-    road: Array, side: int, ground: _Ground, rng: np.random.Generator, params: StreetParams
+    road: Array, side: int, occupancy: _Occupancy, rng: np.random.Generator, params: StreetParams
 ) -> Iterator[Building]:
     start_m = 0.0
     while start_m + (width_m := rng.uniform(9, 28)) < len(road):
@@ -135,7 +138,7 @@ def _buildings(
             continue
         for push_m in (0, 5, 10):
             outline = (plan + np.array([0, front_m + push_m])) * (1, side)
-            if ground.claim(_placed(pose, _cover(outline)), 0.85 * params.setback_m):
+            if occupancy.claim(_placed(pose, _grid_over(outline)), 0.85 * params.setback_m):
                 yield Building(_placed(pose, outline[::side]), height_m)
                 start_m += width_m + rng.uniform(0, 3) - 2
                 break
@@ -151,23 +154,25 @@ def _floor_plan(width_m: float, depth_m: float, rng: np.random.Generator) -> Arr
 
 
 def _cars(
-    road: Array, side: int, ground: _Ground, rng: np.random.Generator, share: float
+    road: Array, side: int, occupancy: _Occupancy, rng: np.random.Generator, share: float
 ) -> Iterator[Array]:
     bays = road[::6][rng.random(len(road[::6])) < share]
     for bay, place in zip(bays, _beside(bays, side * _PARKED_M), strict=True):
         outline = car_outline(rng.normal((*place, bay[2]), (0.15, 0.15, 0.03)))
-        if ground.claim(np.vstack([outline, place]), _PARKED_M - 1.5):
+        if occupancy.claim(np.vstack([outline, place]), _PARKED_M - 1.5):
             yield outline
 
 
-def _poles(road: Array, side: int, ground: _Ground, rng: np.random.Generator) -> Iterator[Array]:
+def _poles(
+    road: Array, side: int, occupancy: _Occupancy, rng: np.random.Generator
+) -> Iterator[Array]:
     spots = road[rng.random(len(road)) < 1 / 20]
     places = _beside(spots, side * rng.normal(_POLE_M, 0.2, len(spots)))
-    return (place for place in places if ground.claim(place[None], _POLE_M - 1))
+    return (place for place in places if occupancy.claim(place[None], _POLE_M - 1))
 
 
-def _cover(outline: Array) -> Array:
-    """Points over an outline's bounding box, close enough to leave no square metre out."""
+def _grid_over(outline: Array) -> Array:
+    """Points over an outline's bounding box, close enough to hit every 1 m cell."""
     spans = zip(outline.min(axis=0), outline.max(axis=0), strict=True)
     axes = [np.linspace(low, high, math.ceil((high - low) / 0.9) + 1) for low, high in spans]
     return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)

@@ -13,7 +13,7 @@ from .trajectory import Trajectory
 class Terrain(NamedTuple):
     """A sum of plane waves that is at height zero at the origin. Places are rows of x and y."""
 
-    wavenumbers: Array  # A row a wave, in rad/m along x and y.
+    wavenumbers: Array  # One row per wave, in rad/m along x and y.
     amplitudes_m: Array
     phases: Array
 

@@ -8,6 +8,7 @@ from ..core.pose import Pose
 from ..core.records import Odometry
 from ..core.types import NS_PER_S, Array
 
+# A recent time, so that code which mishandles large stamps fails in simulation too.
 START_NS = 1_700_000_000 * NS_PER_S
 GRAVITY = np.array((0.0, 0.0, 9.80665))  # What an accelerometer at rest reads, in `map`.
 
@@ -65,9 +66,12 @@ class Trajectory:
 
     def states(self, times_s: Array) -> list[Odometry]:
         """The truth at each time, as `ground_truth` carries it."""
-        turned = self.orientation(times_s)
-        poses = map(Pose, self.position(times_s), turned.as_quat())
-        linear, angular = turned.inv().apply(self.velocity(times_s)), self.angular_velocity(times_s)
+        orientations = self.orientation(times_s)
+        poses = map(Pose, self.position(times_s), orientations.as_quat())
+        linear, angular = (
+            orientations.inv().apply(self.velocity(times_s)),
+            self.angular_velocity(times_s),
+        )
         return [
             Odometry(stamp_at(time), pose, v, w, frame_id="map", child_frame_id="base_link")
             for time, pose, v, w in zip(times_s, poses, linear, angular, strict=True)

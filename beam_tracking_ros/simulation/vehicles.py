@@ -1,4 +1,4 @@
-"""How five kinds of vehicle move. Each function of `VEHICLES` makes up a motion from a seed.
+"""How five kinds of vehicle move. Each function of `VEHICLES` draws a motion from a seed.
 
 All start above the origin with a random heading, and all but the boat start at rest.
 """
@@ -18,16 +18,16 @@ from .trajectory import GRAVITY, Trajectory
 
 CAR_HEIGHT_M = 1.5  # `base_link` is on the roof, with the array.
 
-_KNOT_S = 0.05  # Eleven knots to a walker's step, which is the quickest motion here.
-_REST_S = 3.0
+_KNOT_S = 0.05  # Eleven knots per walking step, which is the fastest motion here.
+_REST_S = 3.0  # At the start, so that a gyroscope's bias can be measured.
 
-# A family car rolls 5° and pitches 3° for each g, about axes near its hubs, and rings at 1.3 Hz.
+# A family car rolls 5° and pitches 3° per g, about axes near its hubs, and resonates at 1.3 Hz.
 _ROLL_PER_G, _PITCH_PER_G = math.radians(5.0), math.radians(3.0)
 _PIVOT_HEIGHT_M = 0.3
 _SPRING_RAD_S, _SPRING_DAMPING = math.tau * 1.3, 0.4
 
 _ROTOR_DRAG_PER_S = 0.2  # A small multirotor tilts 9° to hold 8 m/s.
-_STEP_LENGTH_M = 0.75
+_STEP_LENGTH_M = 0.75  # An adult's walking step.
 
 
 def car(rng: np.random.Generator, duration_s: float, hills: bool = False) -> Trajectory:
@@ -54,19 +54,19 @@ def skid_steered(rng: np.random.Generator, duration_s: float) -> Trajectory:
             (rng.uniform(1, 5), 0.0, 0.0),
             (rng.uniform(2, 5), 0.0, rng.choice((-1, 1)) * rng.uniform(0.3, 0.7)),
         ]
-    speed, turn_rate = _eased(times_s, legs, 0.25).T
+    speed, turn_rate = _smoothed(times_s, legs, 0.25).T
     yaw = rng.uniform(-math.pi, math.pi) + _integral(turn_rate, times_s)
     place = _integral(speed * np.exp(1j * yaw), times_s)
     ground = Terrain.random(rng, (4.0, 12.0), 0.04)
     chassis = ground.chassis(times_s, np.column_stack([place.real, place.imag, yaw]))
     # It pivots a little ahead of its middle, which therefore skids sideways in a turn.
-    turned = chassis.orientation(times_s)
-    positions = chassis.position(times_s) + turned.apply((-0.05, 0.0, 0.3))
-    return Trajectory(times_s, positions, turned, chassis)
+    orientations = chassis.orientation(times_s)
+    positions = chassis.position(times_s) + orientations.apply((-0.05, 0.0, 0.3))
+    return Trajectory(times_s, positions, orientations, chassis)
 
 
 def boat(rng: np.random.Generator, duration_s: float) -> Trajectory:
-    """A launch in a swell, which the wind, its own turns and a current all carry sideways."""
+    """A motorboat in a swell, which the wind, its own turns and a current all carry sideways."""
     times_s = _knots(duration_s)
     legs = [(_REST_S, 0.0, 0.0)]
     while sum(leg[0] for leg in legs) < duration_s:
@@ -75,18 +75,18 @@ def boat(rng: np.random.Generator, duration_s: float) -> Trajectory:
             (rng.uniform(10, 25), speed_m_s, 0.0),
             (rng.uniform(6, 14), speed_m_s, side * rng.uniform(0.06, 0.14)),
         ]
-    speed, turn_rate = _eased(times_s, legs, 1.5).T
+    speed, turn_rate = _smoothed(times_s, legs, 1.5).T
     yaw = rng.uniform(-math.pi, math.pi) + _integral(turn_rate, times_s)
     current, wind = np.array((rng.uniform(0.3, 0.8), 0.3)) * np.exp(1j * rng.uniform(0, 7, 2))
-    # The hull points about a second's turn inside its track, and its keel resists only in part.
+    # In a turn the heading leads the course by about a second. The wind adds leeway.
     leeway = (wind * np.exp(-1j * yaw)).imag - 1.0 * speed * turn_rate
     place = _integral((speed + 1j * leeway) * np.exp(1j * yaw) + current, times_s)
     heave, roll, pitch, yawing = (
         size * _oscillation(rng, times_s, (3.0, 7.0)) for size in (0.2, *np.radians((4, 2, 1)))
     )
-    turned = Rotation.from_euler("xyz", np.column_stack([roll, pitch, yaw + yawing]))
+    orientations = Rotation.from_euler("xyz", np.column_stack([roll, pitch, yaw + yawing]))
     waterline = np.column_stack([place.real, place.imag, heave])
-    return Trajectory(times_s, waterline + turned.apply((0.0, 0.0, 1.5)), turned)
+    return Trajectory(times_s, waterline + orientations.apply((0.0, 0.0, 1.5)), orientations)
 
 
 def handset(rng: np.random.Generator, duration_s: float) -> Trajectory:
@@ -104,14 +104,14 @@ def handset(rng: np.random.Generator, duration_s: float) -> Trajectory:
     for _ in range(math.ceil(duration_s / 8)):
         aside = rng.choice((-1, 1)) * rng.uniform(0.4, 1.6)
         holds.append((rng.uniform(8, 20), rng.normal(0, 0.15), -rng.uniform(0.2, 0.8), aside))
-    speed, turn_rate = _eased(times_s, legs, 0.35).T
+    speed, turn_rate = _smoothed(times_s, legs, 0.35).T
     course = rng.uniform(-math.pi, math.pi) + _integral(turn_rate, times_s)
     # The body bobs once a step, and swings from side to side once in two. Both grow with speed.
     phase = math.tau * _integral(speed, times_s) / _STEP_LENGTH_M
     bob, swing = speed * np.sin(phase), speed * np.sin(phase / 2)
     place = _integral(speed * np.exp(1j * course), times_s) + 0.02j * swing * np.exp(1j * course)
     sway = np.radians(np.column_stack([2.0 * swing, 1.5 * bob, 3.0 * swing]))
-    angles = _eased(times_s, holds, 0.6) + sway + np.outer(course, (0, 0, 1))
+    angles = _smoothed(times_s, holds, 0.6) + sway + np.outer(course, (0, 0, 1))
     positions = np.column_stack([place.real, place.imag, 1.3 + 0.015 * bob])
     return Trajectory(times_s, positions, Rotation.from_euler("xyz", angles))
 
@@ -131,14 +131,14 @@ def car_along(plan: Trajectory, terrain: Terrain, leans: bool = True) -> Traject
     load_g = upright.inv().apply(acceleration + GRAVITY) / GRAVITY[2]
     # The body leans out of a corner, and its nose dips under braking.
     lean = np.column_stack([_ROLL_PER_G * load_g[:, 1], -_PITCH_PER_G * load_g[:, 0], 0 * times_s])
-    body = upright * Rotation.from_rotvec(_sprung(lean * leans, times_s))
+    body = upright * Rotation.from_rotvec(_spring_response(lean * leans, times_s))
     pivot = chassis.position(times_s) + upright.apply((0.0, 0.0, _PIVOT_HEIGHT_M))
     roof = pivot + body.apply((0.0, 0.0, CAR_HEIGHT_M - _PIVOT_HEIGHT_M))
     return Trajectory(times_s, roof, body, chassis)
 
 
 def drone_along(plan: Trajectory, terrain: Terrain, rng: np.random.Generator) -> Trajectory:
-    """A multirotor that takes off and follows a level plan, facing wherever it likes."""
+    """A multirotor that takes off and follows a level plan, with an independent heading."""
     times_s = _knots(plan.duration_s)
     track = _x_y_yaw(plan, np.maximum(times_s - _REST_S - 2.0, 0.0))
     legs = [(_REST_S + 3.0, 0.2, track[0, 2])]
@@ -146,7 +146,7 @@ def drone_along(plan: Trajectory, terrain: Terrain, rng: np.random.Generator) ->
         _, height_m, yaw = legs[-1]
         climb_m = rng.uniform(3, 7) * (1 if height_m < 11 else -1)
         legs.append((rng.uniform(7, 14), height_m + climb_m, yaw + rng.uniform(-2, 2)))
-    height, heading = _eased(times_s, legs, 1.0).T
+    height, heading = _smoothed(times_s, legs, 1.0).T
     positions = np.column_stack([track[:, :2], terrain.height(track) + height])
     positions = gaussian_filter1d(_extended(positions, 40), 8.0, axis=0)[40:-40]
     velocity = np.gradient(positions, times_s, axis=0, edge_order=2)
@@ -173,15 +173,15 @@ def _x_y_yaw(plan: Trajectory, times_s: Array) -> Array:
     return np.column_stack([plan.position(times_s)[:, :2], yaw])
 
 
-def _eased(times_s: Array, legs: Sequence[tuple[float, ...]], ease_s: float) -> Array:
+def _smoothed(times_s: Array, legs: Sequence[tuple[float, ...]], smoothing_s: float) -> Array:
     """Values that pass smoothly from leg to leg. A leg is its duration, and then its values."""
     table = np.array(legs)
     current = np.searchsorted(np.cumsum(table[:-1, 0]), times_s)
-    return gaussian_filter1d(table[current, 1:], ease_s / _KNOT_S, axis=0, mode="nearest")
+    return gaussian_filter1d(table[current, 1:], smoothing_s / _KNOT_S, axis=0, mode="nearest")
 
 
 def _extended(rows: Array, count: int) -> Array:
-    """Rows that run on past both ends at the same slope, so that smoothing does not brake them."""
+    """Rows extrapolated beyond both ends, so that smoothing keeps the slope there."""
     return np.pad(rows, ((count, count), (0, 0)), "reflect", reflect_type="odd")
 
 
@@ -195,7 +195,7 @@ def _oscillation(rng: np.random.Generator, times_s: Array, periods_s: tuple[floa
     return np.sin(angles).sum(axis=1) * math.sqrt(2 / 5)
 
 
-def _sprung(settled: Array, times_s: Array) -> Array:
+def _spring_response(settled: Array, times_s: Array) -> Array:
     """How a damped spring follows the angles at which it would settle, from rest at the first."""
     from scipy.signal import bilinear, lfilter
 

@@ -1,4 +1,4 @@
-"""Planar odometry with the errors of wheels: a wrong radius, a pull to one side, and noise."""
+"""Planar odometry with the errors of wheels: a wrong radius, a yaw bias, and noise."""
 
 import cmath
 import math
@@ -11,12 +11,13 @@ from ..core.pose import Pose
 from ..core.records import Odometry
 from .trajectory import Trajectory, stamp_at
 
+# Steps are generated in batches of this size, which bounds the memory.
 _BATCH = 256
 
 
 @dataclass(frozen=True)
 class WheelModel:
-    """The scale error and yaw bias are sigmas, drawn once a run. Noise grows with √distance."""
+    """The scale error and yaw bias are sigmas, drawn once per run. Noise grows with √distance."""
 
     rate_hz: float = 20.0
     scale_sigma: float = 0.01
@@ -30,7 +31,7 @@ def simulate_wheels(
 ) -> Iterator[Odometry]:
     """`odom` → `base_link` from the identity on, with a twist and no covariance.
 
-    Wheels know nothing of slopes or springs: they lay the distance rolled out on a plane.
+    Wheels do not sense slope or suspension: the distance rolled is integrated on a plane.
     """
     model = model or WheelModel()
     place, yaw = 0j, 0.0
@@ -48,17 +49,17 @@ def _steps(
 ) -> Iterator[tuple[complex, float]]:
     """Each period's measured move, as forward + i left, and turn."""
     scale = 1 + model.scale_sigma * rng.standard_normal()
-    pull = math.radians(model.yaw_bias_deg_per_m) * rng.standard_normal()
+    yaw_bias = math.radians(model.yaw_bias_deg_per_m) * rng.standard_normal()
     count = math.floor(trajectory.duration_s * model.rate_hz + 1e-6)
     for first in range(0, count, _BATCH):
         times_s = np.arange(first, min(first + _BATCH, count) + 1) / model.rate_hz
-        turned = trajectory.orientation(times_s)
-        steps = turned[:-1].inv().apply(np.diff(trajectory.position(times_s), axis=0))[:, :2]
-        turns = (turned[:-1].inv() * turned[1:]).as_rotvec()[:, 2]
+        orientations = trajectory.orientation(times_s)
+        steps = orientations[:-1].inv().apply(np.diff(trajectory.position(times_s), axis=0))[:, :2]
+        turns = (orientations[:-1].inv() * orientations[1:]).as_rotvec()[:, 2]
         lengths = np.linalg.norm(steps, axis=1)
         noise = rng.standard_normal((len(steps), 3)) * np.sqrt(lengths)[:, None]
         moves = (scale * steps + model.noise_m_per_sqrt_m * noise[:, :2]) @ (1, 1j)
-        turns += pull * lengths + math.radians(model.yaw_noise_deg_per_sqrt_m) * noise[:, 2]
+        turns += yaw_bias * lengths + math.radians(model.yaw_noise_deg_per_sqrt_m) * noise[:, 2]
         yield from zip(moves.tolist(), turns.tolist(), strict=True)
 
 
