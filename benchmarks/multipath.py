@@ -12,7 +12,7 @@ from timing import cpu_ms
 from beam_tracking_ros.position.multipath import BackTraceParams, BackTracer, snapshot_fix
 from beam_tracking_ros.simulation.channel import Channel, ChannelParams, PathNoise, measure_path
 from beam_tracking_ros.simulation.radar import Radar
-from beam_tracking_ros.simulation.routes import drive_along, made_up_route
+from beam_tracking_ros.simulation.routes import drive_along, random_route
 from beam_tracking_ros.simulation.streets import stations_along, street_along
 from beam_tracking_ros.site.footprints import extrude
 from beam_tracking_ros.site.mesh import Mesh
@@ -39,7 +39,7 @@ def path_by_path(tracer: BackTracer, stations: list, rows: list) -> None:
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    route = made_up_route(9000, rng)
+    route = random_route(9000, rng)
     stations = stations_along(route)
     street = street_along(route, rng, stations)
     city = extrude(street.buildings)

@@ -18,7 +18,7 @@ from beam_tracking_ros.core.radio import Pilots
 from beam_tracking_ros.core.records import Odometry
 from beam_tracking_ros.simulation.flaws import REALISTIC
 from beam_tracking_ros.simulation.link import LinkParams, LinkSimulator
-from beam_tracking_ros.simulation.routes import drive_along, made_up_route
+from beam_tracking_ros.simulation.routes import drive_along, random_route
 from beam_tracking_ros.simulation.streets import stations_along, street_along
 from beam_tracking_ros.site.site import Site
 
@@ -71,7 +71,7 @@ def plain_numpy(site: Site, poses: Iterable[Odometry]) -> Timings:
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    route = made_up_route(450.0, rng)
+    route = random_route(450.0, rng)
     stations = stations_along(route)
     site = Site(stations, buildings=street_along(route, rng, stations).buildings)
     states = drive_along(route, 13.0, DURATION_S, 1.8).states(np.arange(0, DURATION_S, 1 / POSE_HZ))

@@ -23,7 +23,7 @@ from . import doppler, radar
 from .channel import Channel, PathNoise, measure_path
 from .gnss import GnssModel, simulate_gnss
 from .imu import ImuModel, imu_samples, mag_samples
-from .routes import distances_along, drive_along, made_up_route
+from .routes import distances_along, drive_along, random_route
 from .streets import StreetParams, stations_along, street_along
 from .terrain import FLAT, Terrain, hilly
 from .trajectory import START_NS, Trajectory
@@ -100,7 +100,7 @@ class _Drive:
     def __init__(self, params: DriveParams) -> None:
         self.params = params
         reach_m = params.speed_m_s * params.duration_s + _MIN_STREET_M
-        self._route = made_up_route(reach_m, self._rng("route"), _START_YAW)
+        self._route = random_route(reach_m, self._rng("route"), _START_YAW)
         terrain = hilly(self._rng("hills")) if params.hills else FLAT
         self._motion = self._follow_route(terrain)
         self.length_m = distances_along(self._motion.position(self._times_s(_PATHS_HZ)))[-1]

@@ -31,7 +31,7 @@ def poses_at(route: Array, distances_m: Array) -> Array:
     return np.column_stack([np.interp(distances_m, driven, column) for column in columns])
 
 
-def made_up_route(length_m: float, rng: np.random.Generator, start_yaw: float = 0.0) -> Array:
+def random_route(length_m: float, rng: np.random.Generator, start_yaw: float = 0.0) -> Array:
     """City blocks from the origin on: straights, and corners with no step in curvature."""
     turns: list[float] = []
     heading = 0.0

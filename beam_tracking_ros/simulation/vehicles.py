@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from ..core.types import Array
-from .routes import drive_along, made_up_route
+from .routes import drive_along, random_route
 from .terrain import FLAT, Terrain, hilly, orientations_from
 from .trajectory import GRAVITY, Trajectory
 
@@ -32,14 +32,14 @@ _STEP_LENGTH_M = 0.75  # An adult's walking step.
 
 def car(rng: np.random.Generator, duration_s: float, hills: bool = False) -> Trajectory:
     """Through a town at up to 13 m/s, with a stop every few hundred metres."""
-    route = made_up_route(13.0 * duration_s + 20.0, rng, rng.uniform(-math.pi, math.pi))
+    route = random_route(13.0 * duration_s + 20.0, rng, rng.uniform(-math.pi, math.pi))
     plan = drive_along(route, 13.0, duration_s, 0.0, random_stops(rng, 13.0 * duration_s))
     return car_along(plan, hilly(rng) if hills else FLAT)
 
 
 def drone(rng: np.random.Generator, duration_s: float) -> Trajectory:
     """A multirotor that takes off, flies at up to 8 m/s at changing heights, and hovers."""
-    route = made_up_route(8.0 * duration_s + 20.0, rng, rng.uniform(-math.pi, math.pi))
+    route = random_route(8.0 * duration_s + 20.0, rng, rng.uniform(-math.pi, math.pi))
     plan = drive_along(route, 8.0, duration_s, 0.0, random_stops(rng, 8.0 * duration_s, 100.0))
     return drone_along(plan, FLAT, rng)
 

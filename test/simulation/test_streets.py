@@ -4,7 +4,7 @@ from matplotlib.path import Path as Polygon
 from scipy.spatial import KDTree
 
 from beam_tracking_ros.simulation.channel import Channel, ChannelParams
-from beam_tracking_ros.simulation.routes import distances_along, drive_along, made_up_route
+from beam_tracking_ros.simulation.routes import distances_along, drive_along, random_route
 from beam_tracking_ros.simulation.streets import stations_along, street_along
 from beam_tracking_ros.site.footprints import extrude, signed_area
 
@@ -47,7 +47,7 @@ def test_each_station_faces_the_road_and_sees_it(town):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_car_starts_from_rest_and_neither_skids_nor_slides(seed):
-    motion = drive_along(made_up_route(600, np.random.default_rng(seed)), 13.0, 40.0, 1.5)
+    motion = drive_along(random_route(600, np.random.default_rng(seed)), 13.0, 40.0, 1.5)
     times_s = np.arange(0, 40, 0.05)
     velocity = np.array([state.linear_velocity for state in motion.states(times_s)])
     assert np.abs(velocity[times_s < 1]).max() < 0.01

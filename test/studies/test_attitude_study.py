@@ -11,7 +11,7 @@ from support.bags import named, write_ros2
 
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.simulation.imu import ImuModel, imu_samples, mag_samples
-from beam_tracking_ros.simulation.routes import made_up_route
+from beam_tracking_ros.simulation.routes import random_route
 from beam_tracking_ros.simulation.trajectory import Trajectory
 from beam_tracking_ros.studies import study
 from beam_tracking_ros.studies.system.attitude import motions
@@ -32,7 +32,7 @@ def circle(duration_s):
 
 def drive(aid):
     rng = np.random.default_rng(3)
-    route = made_up_route(500, rng)[::8]
+    route = random_route(500, rng)[::8]
     return motions.run_along(motions.car_on(np.arange(len(route)) / 4, route, rng), aid, rng)
 
 

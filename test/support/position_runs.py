@@ -15,7 +15,7 @@ from beam_tracking_ros.pipeline import Pipeline
 from beam_tracking_ros.recordings.recording import Entry
 from beam_tracking_ros.simulation.gnss import GnssModel, simulate_gnss
 from beam_tracking_ros.simulation.roadside import RoadsideModel, roadside_paths
-from beam_tracking_ros.simulation.routes import drive_along, made_up_route
+from beam_tracking_ros.simulation.routes import drive_along, random_route
 from beam_tracking_ros.simulation.streets import stations_along
 from beam_tracking_ros.simulation.trajectory import START_NS, Trajectory, stamp_at
 from beam_tracking_ros.simulation.wheels import WheelModel, simulate_wheels
@@ -24,7 +24,7 @@ from beam_tracking_ros.stages.position_ekf import PositionStage, PositionStagePa
 
 ORIGIN = Origin(51.76, -1.26, 110.0)
 START = Pose.planar(40.0, -25.0, 2.0)
-ROUTE = made_up_route(900.0, np.random.default_rng(7), START.yaw) + np.array((40.0, -25.0, 0.0))
+ROUTE = random_route(900.0, np.random.default_rng(7), START.yaw) + np.array((40.0, -25.0, 0.0))
 DRIVE = drive_along(ROUTE, 10.0, 80.0, 0.0)
 STATIONS = stations_along(ROUTE, 100.0)
 SITE = Site(STATIONS, ORIGIN, START)

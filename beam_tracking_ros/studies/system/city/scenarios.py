@@ -23,7 +23,7 @@ from ....simulation.channel import Channel, PathNoise, measure_path
 from ....simulation.flaws import REALISTIC
 from ....simulation.gnss import simulate_gnss
 from ....simulation.imu import ImuModel, imu_samples, mag_samples
-from ....simulation.routes import drive_along, made_up_route
+from ....simulation.routes import drive_along, random_route
 from ....simulation.streets import stations_along, street_along
 from ....simulation.trajectory import Trajectory, stamp_at
 from ....site.site import Origin, Site, Station
@@ -172,7 +172,7 @@ def _real_drive(folder: Path) -> tuple[Array, Array]:
 
 def _simulated_drive(rng: np.random.Generator) -> tuple[Array, Array]:
     """A route, and odometry with errors of about CFEAR-3's size."""
-    motion = drive_along(made_up_route(_SIMULATED_ROUTE_M, rng), 10.0, math.inf, 0.0)
+    motion = drive_along(random_route(_SIMULATED_ROUTE_M, rng), 10.0, math.inf, 0.0)
     times_s = np.arange(0, motion.duration_s, _SCAN_S)
     places = motion.position(times_s) @ (1, 1j, 0)
     yaw = np.unwrap(motion.orientation(times_s).as_euler("zyx")[:, 0])
