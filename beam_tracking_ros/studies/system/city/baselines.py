@@ -31,10 +31,15 @@ _CENTROID_EXPONENT = 2.0
 # A fade is measured from the highest level since the last sweep, smoothed with this gain per slot
 # so that the readings' jitter does not start sweeps.
 _LEVEL_GAIN = 0.3
+# The gains per slot of an alpha-beta filter on the direction, tuned on that drive too. Without a
+# rate, the beam lags by half its width as the car passes a station.
+_ALPHA, _BETA = 0.6, 0.1
+# A direction that is further from the prediction than this, about two beams, is of another path.
+_NEW_PATH_RAD = 0.2
 
 
 class Baseline(NamedTuple):
-    """A method that sweeps every `period_s`.
+    """A method that sweeps every `period_s`, and extrapolates the direction at its measured rate.
 
     With a `fade_db` it also probes the neighbouring beams in each slot, moves towards the
     strongest, and sweeps after such a fade. With `uses_gyro` it takes out the vehicle's rotation.
@@ -56,8 +61,9 @@ class Baseline(NamedTuple):
 
 
 class _Measurement(NamedTuple):
-    """`attitude` is the vehicle's rotation matrix at the time."""
+    """`attitude` is the vehicle's rotation matrix in that slot."""
 
+    slot: int
     pilots: tuple[Pilot, ...]
     is_sweep: bool
     attitude: Array
@@ -110,7 +116,8 @@ class _Follower:
         self.trace = Trace(len(radio.codebook) * len(radio.panels))
         self.beam: Probe | None = None
         self._strongest: Pilot | None = None
-        self._direction = np.zeros(3)
+        self._direction, self._rate = np.zeros((2, 3))
+        self._slot = self._measured_slot = 0
         self._in_flight: _Measurement | None = None
         self._level = self._peak = 0.0
         self._slots_since_sweep = math.inf
@@ -120,36 +127,37 @@ class _Follower:
         """Measure, and choose the next slot's beam. Delayed pilots arrive one slot later."""
         if not self._baseline.uses_gyro:
             attitude = next_attitude = np.eye(3)
+        self._slot += 1
         self._take(self._in_flight)
         measurement = self._measure(attitude)
         if self._radio.is_delayed:
             self._in_flight = measurement
         else:
             self._take(measurement)
-        self.beam = self._beam_at(next_attitude)
+        self.beam = self._beam_at(self._slot + 1, next_attitude)
 
     def _measure(self, attitude: Array) -> _Measurement | None:
         self._slots_since_sweep += 1
         is_due = self._slots_since_sweep >= round(self._baseline.period_s / SLOT_S)
-        centre = self._beam_at(attitude)
+        centre = self._beam_at(self._slot, attitude)
         if is_due or self._has_faded or centre is None:
             self._slots_since_sweep, self._has_faded = 0, False
             self.trace.probes += self.trace.beams
-            return _Measurement(self._radio.sweep(), True, attitude)
+            return _Measurement(self._slot, self._radio.sweep(), True, attitude)
         if self._baseline.fade_db is None:
             return None
         pilots = self._radio.around(centre)
         self.trace.probes += len(pilots)
-        return _Measurement(pilots, False, attitude)
+        return _Measurement(self._slot, pilots, False, attitude)
 
     def _take(self, measurement: _Measurement | None) -> None:
         if measurement is None or not measurement.pilots:
             return
-        pilots, is_sweep, attitude = measurement
+        slot, pilots, is_sweep, attitude = measurement
         self._strongest = best = max(pilots, key=lambda pilot: pilot.power)
         weights = [(pilot.power / best.power) ** _CENTROID_EXPONENT for pilot in pilots]
         centroid = np.dot(weights, [self._radio.direction(pilot) for pilot in pilots])
-        self._direction = attitude @ centroid / np.linalg.norm(centroid)
+        self._filter(slot, attitude @ centroid / np.linalg.norm(centroid))
         if is_sweep:
             self._level = self._peak = best.power
         elif self._baseline.fade_db is not None:
@@ -157,10 +165,25 @@ class _Follower:
             self._level += _LEVEL_GAIN * (best.power - self._level)
             self._peak = max(self._peak, self._level)
 
-    def _beam_at(self, attitude: Array) -> Probe | None:
+    def _filter(self, slot: int, measured: Array) -> None:
+        """The gains compound over the slots since the last measurement."""
+        predicted, slots = self._predicted(slot), slot - self._measured_slot
+        residual = measured - predicted
+        if np.linalg.norm(residual) < _NEW_PATH_RAD:
+            self._direction = predicted + (1 - (1 - _ALPHA) ** slots) * residual
+            self._rate = self._rate + (1 - (1 - _BETA) ** slots) * residual / slots
+        else:
+            self._direction, self._rate = measured, np.zeros(3)
+        self._measured_slot = slot
+
+    def _predicted(self, slot: int) -> Array:
+        direction = self._direction + (slot - self._measured_slot) * self._rate
+        return direction / (np.linalg.norm(direction) or 1.0)
+
+    def _beam_at(self, slot: int, attitude: Array) -> Probe | None:
         if (best := self._strongest) is None:
             return None
-        seen = self._direction @ attitude @ self._radio.panels.as_mounted[best.panel]
+        seen = self._predicted(slot) @ attitude @ self._radio.panels.as_mounted[best.panel]
         return Probe(best.station, best.panel, self._radio.codebook.best(seen))
 
 

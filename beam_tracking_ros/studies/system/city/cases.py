@@ -22,8 +22,8 @@ _SCANS_WITHOUT_IMU, _SCANS_FOR_TRACKERS = 1920, 960
 _SMALLER_BUDGETS = (4, 8)
 # The feedback baseline's longest time between sweeps (s) and the fade that starts one (dB). On the
 # tuning drive these had the least loss for their pilots.
-_FEEDBACK_SETTINGS = ((5.0, 6.0), (5.0, 3.0), (1.0, 3.0), (0.25, 3.0))
-# The knee of that curve: three times the pilots gain only a tenth of the loss.
+_FEEDBACK_SETTINGS = ((5.0, 6.0), (5.0, 4.5), (5.0, 3.0), (1.0, 3.0), (0.25, 3.0))
+# The knee of that curve, beyond which more pilots gain little.
 _TUNED_FEEDBACK = Baseline(1.0, 3.0, uses_gyro=True)
 # The last is a sweep in every slot, which is the most that a method can measure.
 _SWEEP_PERIODS_S = (1.0, 0.2, 0.05)
