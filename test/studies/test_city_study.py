@@ -48,9 +48,11 @@ def test_the_study_writes_its_figures_and_the_closed_loop_beats_each_baseline(
     assert figures["max_position_error_m"] < 3.0
     assert figures["drone_share_beyond_3db"] < 0.1
     assert "Nothing here is real" in results["notes"][0]
-    for baseline in ("pose_alone", "pose_gnss", "feedback"):
+    for baseline in ("pose_alone", "feedback"):
         assert figures[f"{baseline}_share_beyond_3db"] > figures["share_beyond_3db"]
-    assert figures["pose_gnss_mean_loss_db"] != figures["pose_alone_mean_loss_db"]
+    assert (
+        figures["geometric_gnss_max_position_error_m"] != figures["geometric_max_position_error_m"]
+    )
     assert {row[0] for row in results["tables"][1]["rows"]} > {"auto", *TRACKERS}
     assert {path.name for path in tmp_path.glob("*.png")} == {"city_loss.png", "city_timeline.png"}
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import plots
 from .baselines import Baseline, run_baselines
-from .cases import CLOSED_LOOP, POSE_ALONE, POSE_WITH_GNSS, Case, Loop, all_cases
+from .cases import CLOSED_LOOP, POSE_ALONE, Case, Loop, all_cases
 from .loop import Trace, close_loop
 from .scenarios import Scenario
 
@@ -40,7 +40,8 @@ def run(options: StudyOptions) -> StudyResult:
         for title, trace in results.items():
             traces[job.case][title].append(trace)
 
-    figures, tables = {}, []
+    figures: dict[str, float] = {}
+    tables = []
     for case, runs in zip(cases, traces, strict=True):
         rows = []
         for key, method in case.rows:
@@ -54,7 +55,7 @@ def run(options: StudyOptions) -> StudyResult:
     pictures = {
         "city_loss": plots.loss_against_pilots(compared),
         "city_timeline": plots.timeline(
-            {title: whole[title] for title in (CLOSED_LOOP, POSE_ALONE, POSE_WITH_GNSS)}
+            {title: whole[title] for title in (CLOSED_LOOP, POSE_ALONE)}
         ),
     }
     return StudyResult(figures, tables, pictures, _notes(options, whole[CLOSED_LOOP]))

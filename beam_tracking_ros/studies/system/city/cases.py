@@ -12,14 +12,14 @@ from ...study import StudyOptions
 from . import scenarios
 from .baselines import Baseline
 
-CLOSED_LOOP, POSE_ALONE, POSE_WITH_GNSS = "closed loop", "pose alone", "pose with GNSS"
+CLOSED_LOOP, POSE_ALONE = "closed loop", "pose alone"
 
 # A seed picks its drive. This one was used for tuning, so it comes last.
 _TUNING_DRIVE = "2019-01-10-12-32-52"
 # Eight and four minutes, which keep the study to about a quarter of an hour of CPU time.
 _SCANS_WITHOUT_IMU, _SCANS_FOR_TRACKERS = 1920, 960
-# The default tracker also runs with these budgets, besides the default of 24 probes a slot.
-_SMALLER_BUDGETS = (4, 8)
+# The default tracker also runs with these limits on probes per slot, besides the default of 24.
+_SMALLER_BUDGETS = (2, 4)
 # The feedback baseline's longest time between sweeps (s) and the fade that starts one (dB). On the
 # tuning drive these had the least loss for their pilots.
 _FEEDBACK_SETTINGS = ((5.0, 6.0), (5.0, 4.5), (5.0, 3.0), (1.0, 3.0), (0.25, 3.0))
@@ -66,7 +66,7 @@ def all_cases(options: StudyOptions) -> list[Case]:
     short = [partial(scenarios.city, *draw, _SCANS_FOR_TRACKERS) for draw in draws]
     no_imu = [partial(scenarios.without_imu, *draw, _SCANS_WITHOUT_IMU) for draw in draws]
     cases = [
-        Case(f"City, 9 km: {route}; no GNSS unless stated", whole, list(_whole_drive_rows())),
+        Case(f"City, 9 km: {route}, with no GNSS", whole, list(_whole_drive_rows())),
         Case("Its first four minutes, with every tracker", short, list(_tracker_rows())),
         Case("Its first eight minutes, with no IMU", no_imu, [Row("no_imu_", Loop(CLOSED_LOOP))]),
     ]
@@ -87,7 +87,6 @@ def _whole_drive_rows() -> Iterator[Row]:
     yield Row("", Loop(CLOSED_LOOP))
     yield Row("ideal_", Loop(f"{CLOSED_LOOP}, ideal radio", arguments={"is_ideal": True}))
     yield Row("pose_alone_", Loop(POSE_ALONE, _GEOMETRIC))
-    yield Row("pose_gnss_", Loop(POSE_WITH_GNSS, _GEOMETRIC, {"has_gnss": True}))
     yield Row("feedback_", _TUNED_FEEDBACK)
     yield Row("sweeps_", Baseline(scenarios.SLOT_S, uses_gyro=True))
 
