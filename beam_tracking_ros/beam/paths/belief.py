@@ -33,10 +33,14 @@ _MISTAKEN = 0.05
 # What reflects a found path is taken to stand this far away, about a street's width. The detour
 # that this gives is uncertain by the first share of itself, and by the second of the whole path.
 _REFLECTOR_M, _DETOUR_SIGMA, _LENGTH_SIGMA = 12.0, 0.6, 0.1
+# With this `pointing`, a path is known to a fifth of a beam's width.
+_SHARP_POINTING = 0.9
 # A weaker reflection is probably a side lobe of something else, and says nothing of its station.
 _WEAKEST_USUAL_DB = levels.CLEAR_DB.item(Kind.REFLECTED) + levels.SHADOWED_DB.item(Kind.DIRECT)
 # A path's fading is learnt from about ten successive levels, and is never taken for less than this.
 _FADING_GAIN, _LEAST_FADING_DB2, _MOST_FADING_DB2 = 0.1, 0.2, 25.0
+# A squared change beyond this many variances is the edge of a shadow, and counts only that much.
+_FADING_OUTLIER = 6.0
 
 
 class PathBelief:
@@ -194,7 +198,10 @@ class PathBelief:
         if evidence.is_informative:
             self.geometry.update(now.view, row, panel, evidence.score, evidence.information)
         if path.kind is Kind.DIRECT and evidence.is_aimed and evidence.is_detected:
-            self._shadows.take(path, stamp_ns, self._levels[row].dot(levels.AMPLITUDES))
+            # A clear path's histogram lags a trend, and only the histogram reaches into a shadow.
+            measured = 10 ** (evidence.level_db / 20)
+            amplitude = measured if is_clear else self._levels[row].dot(levels.AMPLITUDES)
+            self._shadows.take(path, stamp_ns, amplitude)
         if not (is_clear and evidence.is_detected):
             is_missed = (
                 evidence.is_aimed and path.detected_ns < stamp_ns
@@ -208,9 +215,8 @@ class PathBelief:
         elapsed_s = min(max(stamp_ns - path.detected_ns, 0) / NS_PER_S, 1.0)
         if path.hits and elapsed_s:
             change = (evidence.level_db - path.level_db) ** 2 / 2 - evidence.level_variance
-            fading = path.fading_db2 + _FADING_GAIN * (
-                min(change, _MOST_FADING_DB2) - path.fading_db2
-            )
+            most = min(_FADING_OUTLIER * path.fading_db2, _MOST_FADING_DB2)
+            fading = path.fading_db2 + _FADING_GAIN * (min(change, most) - path.fading_db2)
             path.fading_db2 = max(fading, _LEAST_FADING_DB2)
         path.hits += elapsed_s > 0
         path.detected_ns, path.level_db = max(stamp_ns, path.detected_ns), evidence.level_db
@@ -236,6 +242,9 @@ class PathBelief:
         if not steers_in_elevation(self._codebook, beam):
             unit[2] = math.tan(now.view.angles[direct, 1]) * math.hypot(*unit[:2])
         unit /= np.linalg.norm(unit)
+        is_close = now.view.units @ (unit @ now.view.axes) > math.cos(RESOLUTION * self._width)
+        if (is_close & (now.stations == station) & (now.pointing > _SHARP_POINTING)).any():
+            return  # It is a known path that is coming out of a shadow.
         far_end = now.view.lengths[direct] * now.view.axes.dot(now.view.units[direct])
         near_m = min(_REFLECTOR_M, now.view.lengths.item(direct))
         length_m = near_m + math.dist(near_m * unit, far_end)

@@ -33,6 +33,9 @@ SHADOWED_DB = np.array((-8.0, -19.0, -23.0, -40.0))
 CLEAR_BINS = (SHADOWED_DB[:, None] <= LEVELS_DB).sum(axis=1)
 # How fast a level wanders, in dB²/s. In a shadow it changes with the distance from the edge.
 _CLEAR_WANDER, _SHADOW_WANDER = 8.0, 200.0
+# At the rim of a shadow, and as a station changes its beam, the level steps by a few dB in a slot.
+# This is how often a second, and by how much.
+_STEP_RATE, _STEP_SIGMA_DB = 1.5, 4.0
 # How often a path that the map hides is there after all, and a shadowed one leaves no signal.
 MAP_ERROR_SHARE, _ABSENT_SHARE = 0.05, 0.6
 # A path that is still clear as the map hides it may be passing an edge that the map has misplaced.
@@ -97,9 +100,9 @@ def _transition(elapsed_s: float) -> tuple[Array, Array]:
     # A Gaussian narrower than a bin would not move at all, so that part goes to the neighbours.
     narrow = np.where(steps == 0, 1 - variances, (np.abs(steps) == 1) * variances / 2)
     wide = np.exp(-(steps**2) / (2 * np.maximum(variances, 0.4)))
-    return _normalised(np.where(variances < 0.4, narrow, wide)), -np.expm1(
-        -_RENEWAL_RATE * elapsed_s
-    )
+    wander = _normalised(np.where(variances < 0.4, narrow, wide))
+    wander -= math.expm1(-_STEP_RATE * elapsed_s) * (blur(_STEP_SIGMA_DB) - wander)
+    return wander, -np.expm1(-_RENEWAL_RATE * elapsed_s)
 
 
 @kernel

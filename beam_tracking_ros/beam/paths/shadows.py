@@ -7,7 +7,7 @@ from .forecast import Forecast, Path
 
 # One over the amplitude: a path is in a shadow from the first, and its readings are of other paths
 # beyond the second.
-_DEPTH_RANGE = 1.7, 16.0
+_DEPTH_RANGE = 1.4, 16.0
 # A vehicle keeps its speed across an edge for about this long.
 _TREND_LASTS_NS = NS_PER_S // 6
 # The probability that two such readings are of one edge. This much fading halves it.

@@ -15,7 +15,7 @@ PROBE_COST = 0.002
 # Watching the serving beam is worth at least this, since the link's state rests on it.
 WATCH_VALUE = 0.05
 # The probability that the serving path fails in the few slots that it takes to measure the others.
-FAILURE_RISK = 0.04
+FAILURE_RISK = 0.08
 
 
 @subkernel
