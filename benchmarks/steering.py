@@ -1,13 +1,15 @@
 """The cost of a steering update for four 16×16 panels, beside the same update in plain NumPy.
 
-Run: python benchmarks/steering.py
+Run: python benchmarks/steering.py [--plot FILE]
 """
 
-import statistics
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 from timing import cpu_ms
 
@@ -69,7 +71,21 @@ def plain_numpy(site: Site, poses: Iterable[Odometry]) -> Timings:
     return {"pose with new weights": [cpu_us(update, pose.pose)[1] for pose in poses]}
 
 
-def main() -> None:
+def plot(timings: Timings, path: Path) -> None:
+    figure = Figure(figsize=(6.4, 3.2), layout="constrained")
+    axes, shares = figure.subplots(), np.linspace(0, 100, 401)
+    for kind in ("pose with nothing to send", "pilots", "pose that begins a slot"):
+        axes.semilogx(np.percentile(timings[kind], shares), shares, label=kind)
+    axes.set(xlabel="CPU time of a call, µs", ylabel="calls that took less, %", xlim=(20, 50_000))
+    axes.set_xticks(ticks := (30, 100, 300, 1000, 3000, 10_000), map(str, ticks))
+    axes.grid(which="both", color="0.9")
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=110)
+
+
+@click.command()
+@click.option("--plot", "plot_path", type=Path, help="Draw the defaults' times in this file.")
+def main(plot_path: Path | None) -> None:
     rng = np.random.default_rng(0)
     route = random_route(450.0, rng)
     stations = stations_along(route)
@@ -85,12 +101,14 @@ def main() -> None:
         "default, with a radio": drive(site, poses, {}, {}),
         "8 probes, a flawed radio": drive(site, poses, {"max_probes": 8}, REALISTIC),
     }
-    print(f"{'case':26}{'call':38}{'calls':>7}{'median µs':>11}{'% of a core':>13}")
+    print(f"{'case':26}{'call':38}{'calls':>7}{'median µs':>11}{'99 %':>8}{'% of a core':>13}")
     for case, timings in cases.items():
         for kind, took_us in sorted(timings.items()):
-            median_us = statistics.median(took_us)
+            median_us, slow_us = np.percentile(took_us, (50, 99))
             share = sum(took_us) / DURATION_S / 1e4
-            print(f"{case:26}{kind:38}{len(took_us):7}{median_us:11.1f}{share:13.2f}")
+            print(f"{case:26}{kind:38}{len(took_us):7}{median_us:11.1f}{slow_us:8.0f}{share:13.2f}")
+    if plot_path:
+        plot(cases["default, with a radio"], plot_path)
 
 
 if __name__ == "__main__":

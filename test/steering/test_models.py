@@ -7,6 +7,7 @@ import pytest
 from support.closed_loop import SITE, WALL, WALLED, Loop, moving
 
 from beam_tracking_ros.beam import decision
+from beam_tracking_ros.beam.antenna.bearing import Aim, Bearing
 from beam_tracking_ros.beam.params import SteeringParams
 from beam_tracking_ros.beam.paths import levels
 from beam_tracking_ros.beam.paths.identity import RouteIdentity
@@ -14,7 +15,10 @@ from beam_tracking_ros.beam.paths.noise import NoiseFloor
 from beam_tracking_ros.beam.paths.poses import PoseHistory
 from beam_tracking_ros.beam.paths.route_finder import RouteFinder
 from beam_tracking_ros.beam.paths.routes import Kind, direct_route, route_via
+from beam_tracking_ros.beam.paths.sightlines import MAP, PANELS
 from beam_tracking_ros.beam.probing.reflectors import Lattice, unknown_paths
+from beam_tracking_ros.beam.steering import BeamSteering
+from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import Pilot, Pilots
 from beam_tracking_ros.core.rotations import direction
 from beam_tracking_ros.site.site import Site
@@ -117,3 +121,51 @@ def test_side_lobes_lead_the_search_to_a_strong_path_where_none_was_expected(azi
         rows = tuple(Pilot(p.beam_index, noise + power * gain, 0, p.panel) for p, gain in pairs)
         steering.take_pilots(Pilots(pose.stamp_ns, rows))
     assert max(gains) > 0.25 * np.nanmax(codebook.peak_gains)
+
+
+def steering_at(pose, site=SITE):
+    """After one slot, with the direct path alone."""
+    steering = BeamSteering(SteeringParams(), site)
+    steering.take_pose(pose)
+    return steering
+
+
+def test_a_building_hides_the_station_from_where_it_has_been_learnt_to_stand():
+    def visibility(north_m):
+        pose = moving(0.0, speed=0.0, covariance=1e-4 * np.eye(6))
+        pose = pose._replace(pose=Pose.planar(-60.0, -20.0, z=1.0))  # The line touches a corner.
+        belief = steering_at(pose, WALLED).belief
+        belief.geometry._errors.mean[MAP + 1] = north_m
+        belief.refresh(moving(0.3).stamp_ns, None, False)
+        return belief.predict(moving(0.3).stamp_ns).visibility[0]
+
+    assert visibility(-2.0) > 0.9
+    assert visibility(2.0) < 0.1
+
+
+def test_a_bearing_is_corrected_by_its_panels_learnt_turn():
+    steering = steering_at(moving(0.0, covariance=1e-4 * np.eye(6)))
+    errors, yaw = steering.belief.geometry._errors, PANELS + 2
+    errors.mean[yaw], errors.covariance[yaw, yaw] = 0.02, 0.0
+    (row,) = steering._bearings.as_rows(
+        steering.serving, 0, Aim(0.3, 0.1, 0.01), Bearing(0.3, 0.1, 0.01)
+    )
+    assert (row.mobile_azimuth, row.mobile_elevation) == pytest.approx((0.32, 0.1))
+
+
+def test_the_search_takes_the_road_to_run_along_the_vehicles_heading():
+    pose = moving(0.0, speed=0.0, yaw_deg=70.0, covariance=1e-4 * np.eye(6))
+    steering = steering_at(pose)
+    now = steering.belief.predict(pose.stamp_ns)
+    rivals = (now.clear_amplitudes[0] / 10,) * 3
+    search = steering._planner.search
+    cells = list(search.cells(now._replace(visibility=np.zeros(1)), 0, rivals, 30))
+    along = [abs(cell.unit @ pose.pose.rotation[:, 0]) for cell in cells if cell.unit[2] > 0]
+    assert sum(cosine > math.cos(math.radians(25)) for cosine in along) >= 8
+
+
+def test_the_elements_roll_off_is_learnt_as_the_vehicle_turns():
+    loop = Loop(link={"flaws.element_roll_off_db": 4.0})
+    loop.drive(4.0, speed=0.0, turn_rate=1.6, covariance=1e-5 * np.eye(6))
+    at_45_deg = loop.stage.steering.belief.budget.roll_off(101)[71]
+    assert -4.5 < 10 * math.log10(at_45_deg) < -1.5
