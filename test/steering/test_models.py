@@ -21,6 +21,7 @@ from beam_tracking_ros.beam.steering import BeamSteering
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import Pilot, Pilots
 from beam_tracking_ros.core.rotations import direction
+from beam_tracking_ros.site.footprints import Building
 from beam_tracking_ros.site.site import Site
 
 MAST = SITE.stations[0].map_from_station.position
@@ -169,3 +170,10 @@ def test_the_elements_roll_off_is_learnt_as_the_vehicle_turns():
     loop.drive(4.0, speed=0.0, turn_rate=1.6, covariance=1e-5 * np.eye(6))
     at_45_deg = loop.stage.steering.belief.budget.roll_off(101)[71]
     assert -4.5 < 10 * math.log10(at_45_deg) < -1.5
+
+
+def test_a_first_path_that_the_map_wrongly_hides_does_not_make_later_ones_look_blocked():
+    kiosk = Building(np.array([(4.0, 2), (9, 2), (9, 8), (4, 8)]), 15.0, -2.0)
+    loop = Loop(site=Site(SITE.stations, buildings=(kiosk, WALL)))
+    loop.radio = Loop(site=WALLED).radio
+    assert loop.drive(3.5, covariance=1e-4 * np.eye(6)).states(3.0) == ["tracking"]

@@ -33,6 +33,8 @@ _IMPOSSIBLE_DB = 12.0
 _HIDDEN_SHARE = 0.01
 # How fast a lasting fade is accepted as the station's power, in dB/s.
 _FADE_ACCEPTANCE = 1.0
+# A unit that rests on the map alone falls by this much a reading, and so by 20 dB in half a second.
+_GIVEN_BACK_DB = 2.0
 
 
 class Integrity:
@@ -43,6 +45,7 @@ class Integrity:
         self._first_ns: int | None = None
         self._confirmed_ns = self._direct_ns = self._faded_ns = -math.inf
         self._excess: tuple[int, float] | None = None
+        self._assumed_db = 0.0
 
     def confirm(self, stamp_ns: int, kind: Kind) -> None:
         if not self.is_acquiring(stamp_ns):
@@ -86,32 +89,44 @@ class Integrity:
         """
         (station, _, _), power = max(report.powers.items(), key=itemgetter(1))
         stamp_ns, row = now.view.stamp_ns, now.direct_row(station)
-        ratio = power / self._strongest(now, row) if row >= 0 else 0.0
+        if row < 0:
+            return None
+        clear = max(now.panel_powers[row].tolist())
+        strongest = clear if self._direct_ns > -math.inf else self._strongest_in_view(now, row)
+        ratio, assumed_db = (
+            power / (strongest * self._peak_gain),
+            10 * math.log10(clear / strongest),
+        )
         excess_db = 10 * math.log10(ratio) if ratio else -math.inf
         if self._first_ns is None and ratio:
-            self._first_ns = stamp_ns
+            self._first_ns, self._assumed_db = stamp_ns, assumed_db
             return row, excess_db
         if excess_db < _IMPOSSIBLE_DB:
             return None
         earlier, self._excess = self._excess, (stamp_ns, excess_db)
         if earlier is None or not 0 < stamp_ns - earlier[0] < 2 * NS_PER_S:
             return None
-        self._excess = None
+        self._excess, self._assumed_db = None, assumed_db
         return row, min(excess_db, earlier[1])
 
-    def _strongest(self, now: Forecast, direct: int) -> float:
-        """The most that a station should give. Until some direct path has been confirmed, the unit
-        may rest on a reflection, so the map says which of the paths can be the strongest."""
-        if self._direct_ns > -math.inf:
-            return max(now.panel_powers[direct].tolist()) * self._peak_gain
+    def _strongest_in_view(self, now: Forecast, direct: int) -> float:
+        """The most that a station should give at unit gain. Until some direct path has been
+        confirmed, the unit may rest on a reflection, so the map says which path is the
+        strongest."""
         shares = np.where(
             now.visibility > 0.5, 10 ** (levels.CLEAR_DB[now.kinds] / 10), _HIDDEN_SHARE
         )
         powers = now.panel_powers.max(axis=1) * shares
-        return powers[now.stations == now.stations[direct]].max() * self._peak_gain
+        return powers[now.stations == now.stations[direct]].max()
 
     def fade_accepted_db(self, stamp_ns: int) -> float:
-        """What to take off a station whose direct path is detected, in view, and yet not clear."""
+        """What to take off a station whose direct path is detected, in view, and yet not clear.
+
+        What was added to the unit because the map hid the first paths is given back quickly.
+        """
+        if self._assumed_db > 0 and self._direct_ns == -math.inf:
+            self._assumed_db -= _GIVEN_BACK_DB
+            return -_GIVEN_BACK_DB
         elapsed_s = min(max(stamp_ns - self._faded_ns, 0) / NS_PER_S, 1.0)
         self._faded_ns = stamp_ns
         return 0.0 if self.trusts_pose(stamp_ns) else -_FADE_ACCEPTANCE * elapsed_s
