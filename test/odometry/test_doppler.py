@@ -192,6 +192,25 @@ def test_scans_that_come_out_of_order_are_used_and_time_never_goes_back():
     assert all(view.registered for view in odometry.views) and not odometry.health.problems
 
 
+def test_a_late_scan_is_placed_where_the_radar_was_at_its_stamp():
+    """A second radar sees the posts that the first has mapped, but is 3 m of driving late."""
+    *clouds, last = scans(BEND, 3.2)
+    odometry = drive(clouds)[1]
+    before = odometry.health.values["fit"]
+    for part in range(4):  # Each sees other posts, so that they cannot match each other.
+        cloud = scan(BEND, 2.75 + 0.01 * part, posts=scenes.POSTS[part::4])
+        odometry.update(cloud._replace(frame_id="late"), MOUNTS["front"])
+    odometry.update(last, MOUNTS["front"])
+    assert "late yaw offset (deg)" in odometry.health.values
+    assert odometry.health.values["fit"] > 0.95 * before
+
+
+def test_an_uncertain_heading_makes_the_position_uncertain_across_the_track():
+    covariance = drive(scans(steady(10.0), 20))[0][-1].pose_covariance
+    assert covariance[1, 1] > 2 * covariance[0, 0]
+    assert covariance[1, 5] > 0  # A heading that is too far left puts the vehicle to the left.
+
+
 def test_after_a_long_silence_the_velocity_is_found_again_and_the_pose_is_in_doubt():
     records, odometry = drive(scans(BEND, 1) + [scan(steady(3.0), 10 + 0.1 * k) for k in range(5)])
     assert records[-1].linear_velocity[0] == pytest.approx(3.0, abs=0.2)
