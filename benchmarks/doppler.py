@@ -1,7 +1,7 @@
 """Doppler odometry's drift, speed and memory, beside KISS-ICP on the same clouds.
 
-    doppler.py drives      the real drives under BEAM_TRACKING_DATA/vehicles
-    doppler.py endurance   time a scan and memory over a simulated drive, a tenth at a time
+    doppler.py drives [--plot FILE]   the real drives under BEAM_TRACKING_DATA/vehicles
+    doppler.py endurance              time per scan and memory, in each tenth of a simulated drive
 
 Times are this thread's CPU time. `drives` needs `pip install ".[peers]"`.
 """
@@ -14,6 +14,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from timing import cpu_ms
 
 from beam_tracking_ros.core import topics
@@ -24,7 +25,7 @@ from beam_tracking_ros.odometry.params import OdometryParams
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.recordings.recording import Entry
 from beam_tracking_ros.recordings.routes import Route, read_tum_route
-from beam_tracking_ros.report.odometry_steps import drift_of
+from beam_tracking_ros.report.odometry_steps import drift_of, poses_of
 from beam_tracking_ros.simulation.drive import DriveParams, simulate_drive
 from beam_tracking_ros.site.site import Site
 from beam_tracking_ros.stages.radar_odometry import RadarOdometryStage, RadarOdometryStageParams
@@ -84,7 +85,27 @@ def twist_errors(records: list[Odometry], truth: Route) -> str:
     return ", ".join(f"{rms:.1f}" for rms in np.sqrt(np.mean(ratios[inside] ** 2, axis=0)))
 
 
-def drives() -> None:
+def plot_tracks(path: Path, tracks: dict[str, tuple[list[Odometry], Route]]) -> None:
+    """Each drive from above, in the frame of its first pose. The longest gets the large panel."""
+    *short, longest = sorted(tracks, key=lambda name: len(tracks[name][0]))
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    left, right = figure.subfigures(1, 2)
+    panels = [left.subplots(), *right.subplots(2, -(-len(short) // 2) or 1).flat]
+    for name, axes in zip([longest, *sorted(short)], panels, strict=False):
+        records, (stamps_ns, poses) = tracks[name]
+        x, y, yaw = (np.interp([r.stamp_ns for r in records], stamps_ns, c) for c in poses.T)
+        truth = (x - x[0] + 1j * (y - y[0])) * np.exp(-1j * yaw[0])
+        axes.plot(truth.real, truth.imag, color="0.7", linewidth=4, label="ground truth")
+        axes.plot(*poses_of(records)[:, :2].T, "C0", linewidth=1.2, label="Doppler odometry")
+        axes.plot(0, 0, "ko", markersize=4, label="start")
+        axes.set(title=name, xlabel="x, m", ylabel="y, m")
+        axes.axis("equal")
+    panels[0].legend()
+    figure.savefig(path, dpi=90)
+
+
+def drives(plot: Path | None) -> None:
+    tracks = {}
     print(f"{'':34} drift %  deg/100 m  ms a scan  99 %, ms  twist error / sigma: x, y, yaw")
     for folder in sorted((Path(os.environ["BEAM_TRACKING_DATA"]) / "vehicles").iterdir()):
         recording = open_recording(folder / "bag")
@@ -98,11 +119,14 @@ def drives() -> None:
             runs["front and IMU"] = ours(front)
         for name, run in runs.items():
             records, times_ms = map(list, zip(*run, strict=True))
+            tracks.setdefault(folder.name, (records, truth))  # The first run has all the sensors.
             percent, degrees = drift_of(records, *truth)
             median_ms, worst_ms = np.percentile(times_ms, (50, 99))
-            honesty = "" if name == "KISS-ICP" else twist_errors(records, truth)
+            consistency = "" if name == "KISS-ICP" else twist_errors(records, truth)
             figures = f"{percent:8.2f}{degrees:11.2f}{median_ms:11.3f}{worst_ms:10.2f}"
-            print(f"{folder.name:18}{name:16}{figures}  {honesty}", flush=True)
+            print(f"{folder.name:18}{name:16}{figures}  {consistency}", flush=True)
+    if plot:
+        plot_tracks(plot, tracks)
 
 
 def endurance() -> None:
@@ -121,9 +145,13 @@ def endurance() -> None:
 
 
 if __name__ == "__main__":
-    commands = {"drives": drives, "endurance": endurance}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("command", choices=commands)
-    commands[parser.parse_args().command]()
+    parser.add_argument("command", choices=("drives", "endurance"))
+    parser.add_argument("--plot", type=Path)
+    arguments = parser.parse_args()
+    if arguments.command == "drives":
+        drives(arguments.plot)
+    else:
+        endurance()

@@ -1,8 +1,8 @@
 """Radar odometry's speed, accuracy and memory, beside Pillow's decoding and KISS-ICP.
 
-    odometry.py speed                  the real Oxford scans under BEAM_TRACKING_DATA
+    odometry.py speed [--plot FILE]    the real Oxford scans under BEAM_TRACKING_DATA
     odometry.py drift [FOLDER ...]     recordings with truth; with none, simulated drives
-    odometry.py endurance [--scans N]  time a scan and memory over many laps of a simulated road
+    odometry.py endurance [--scans N]  time per scan and memory over many laps of a simulated road
 
 Times are this thread's CPU time. `speed` needs `pip install ".[peers]"`.
 """
@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from timing import cpu_ms
 
 from beam_tracking_ros.core import topics
@@ -24,6 +25,8 @@ from beam_tracking_ros.core.records import Odometry, PolarImage
 from beam_tracking_ros.core.types import NS_PER_S, Array
 from beam_tracking_ros.files.png import decode_png
 from beam_tracking_ros.odometry.params import OdometryParams
+from beam_tracking_ros.odometry.point_map import PointMap
+from beam_tracking_ros.odometry.radar_odometry import RadarOdometry
 from beam_tracking_ros.odometry.spinning.layout import interpret
 from beam_tracking_ros.odometry.spinning.returns import TIME, k_strongest
 from beam_tracking_ros.recordings.opening import open_recording
@@ -91,7 +94,30 @@ def kiss_icp(scans: list[PolarImage]) -> tuple[Array, list[float]]:
     return np.array(poses), times_ms
 
 
-def speed() -> None:
+def plot_steps(path: Path, scans: list[PolarImage], truth: Array, poses: dict[str, Array]) -> None:
+    """The map of the real scans, and each preset's error in each step."""
+    odometry, point_map = RadarOdometry(OdometryParams()), PointMap()
+    for scan in scans:
+        odometry.update(scan)
+        point_map.add(odometry.latest)
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    above, steps = figure.subplots(1, 2)
+    above.plot(*point_map.points()[:, :2].T, ",", color="0.35")
+    above.plot(
+        *poses["default"][:, :2].T, "C1", linewidth=2.5, label="the track, by the default preset"
+    )
+    above.set(xlim=(-50, 70), ylim=(-50, 50), aspect="equal", xlabel="x, m", ylabel="y, m")
+    above.set_title(f"{len(scans)} real scans, registered")
+    above.legend(loc="lower right")
+    for preset, estimate in poses.items():
+        errors_cm = 100 * np.hypot(*step_errors(estimate, truth)[:, :2].T)
+        steps.plot(np.arange(1, len(truth)), errors_cm, "o-", label=preset)
+    steps.set(title="The error of each step", xlabel="step", ylabel="cm", ylim=(0, None))
+    steps.legend()
+    figure.savefig(path, dpi=90)
+
+
+def speed(plot: Path | None) -> None:
     from PIL import Image
 
     folder = Path(os.environ["BEAM_TRACKING_DATA"]) / "radar" / "oxford"
@@ -126,6 +152,9 @@ def speed() -> None:
     for preset, run in runs.items():
         steps = ", ".join(f"{ms:.2f}" for ms in np.median(run.steps_ms, axis=0))
         row(preset, run.times_ms, poses_of(run.records[-len(scans) :]), steps)
+    if plot:
+        poses = {preset: poses_of(run.records[-len(scans) :]) for preset, run in runs.items()}
+        plot_steps(plot, scans, truth, poses)
     search_ms = np.median(runs["default"].times_ms[1 :: len(scans)])
     print(f"first step, with its search: {search_ms:.1f} ms")
     subprocess.run([sys.executable, "-c", START_UP], check=True)
@@ -171,7 +200,7 @@ def one_lap() -> list[PolarImage]:
 
 
 def endurance(scans: int) -> None:
-    """The baseline is `default` reset for each row: it shows the machine's changes of pace."""
+    """The baseline is `default` reset for each row: it shows changes in the machine's speed."""
     lap, runs = one_lap(), [Run("default"), Run("default"), Run("accurate")]
     lap_ns = round(LAP_SCANS * SCAN_PERIOD_S * NS_PER_S)
     held_mb = sum(scan.pixels.nbytes for scan in lap) / 2**20  # Not the odometry's, so left out.
@@ -196,6 +225,7 @@ def main() -> None:
     parser.add_argument("what", nargs="?", default="speed", choices=("speed", "drift", "endurance"))
     parser.add_argument("folders", nargs="*", type=Path)
     parser.add_argument("--scans", type=int, default=10_000)
+    parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
     if arguments.what == "endurance":
         endurance(arguments.scans)
@@ -204,7 +234,7 @@ def main() -> None:
     elif arguments.what == "drift":
         drift(simulate_drive(DriveParams(duration_s=150.0, seed=seed))[0] for seed in (3, 4))
     elif "BEAM_TRACKING_DATA" in os.environ:
-        speed()
+        speed(arguments.plot)
     else:
         parser.error("set BEAM_TRACKING_DATA to the folder of real recordings")
 
