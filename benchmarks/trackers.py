@@ -22,8 +22,8 @@ from beam_tracking_ros.beam.trackers.tracker import LineOfSight
 from beam_tracking_ros.core.health import Health
 from beam_tracking_ros.core.radio import Pilot
 from beam_tracking_ros.core.rotations import direction
-from beam_tracking_ros.studies.papers import spebt
 from beam_tracking_ros.studies.papers.particle import link as uplink
+from beam_tracking_ros.studies.papers.spebt import exact_training as spebt
 from beam_tracking_ros.studies.papers.spebt.drives import SLOTS, load_drives
 from beam_tracking_ros.studies.study import StudyOptions, on_all_cores
 
@@ -71,14 +71,17 @@ def time_filters(rng: np.random.Generator) -> None:
     model, slots = Mobility(), 50
     run = uplink.draw_run(model, 50.0, slots, rng)
 
-    def particle_step_us(better: bool) -> float:
+    def particle_step_us(improved: bool) -> float:
         whole_us = median_us(
-            lambda: uplink.follow_with_particles(run, model, 16, 1000, better, rng), 3
+            lambda: uplink.follow_with_particles(run, model, 16, 1000, improved, rng), 3
         )
         return whole_us / slots
 
     show(
-        "1,000-particle step, better", particle_step_us(True), "published", particle_step_us(False)
+        "1,000-particle step, improved",
+        particle_step_us(True),
+        "published",
+        particle_step_us(False),
     )
     samples, guess = AntennaArray(ArrayParams()).response(direction(0.4, 0.1)), np.zeros(2)
     show(
@@ -116,7 +119,7 @@ def spebt_cpu_s(job: tuple[spebt.Scheme, range]) -> float:
 
 def time_spebt(runs: int) -> None:
     cores = os.cpu_count() or 1
-    for name, scheme in (("better", spebt.BETTER), ("published", spebt.PUBLISHED)):
+    for name, scheme in (("improved", spebt.IMPROVED), ("published", spebt.PUBLISHED)):
         start = time.perf_counter()
         jobs = [(scheme, range(core, runs, cores)) for core in range(cores)]
         cpu_s = sum(on_all_cores(spebt_cpu_s, jobs))
@@ -131,6 +134,6 @@ if __name__ == "__main__":
     time_arrays(np.random.default_rng(0))
     time_filters(np.random.default_rng(0))
     for name in ("spebt", "particle", "monopulse"):
-        better_us, published_us = live_slot_us(name), live_slot_us(f"{name}_published")
-        show(f"a live 16×16 slot, {name}", better_us, "published", published_us)
+        improved_us, published_us = live_slot_us(name), live_slot_us(f"{name}_published")
+        show(f"a live 16×16 slot, {name}", improved_us, "published", published_us)
     time_spebt(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000)

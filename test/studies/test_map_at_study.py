@@ -34,7 +34,7 @@ def test_odometry_takes_the_place_of_the_corners_and_bridges_the_outage(figures)
 
 
 def test_the_position_filter_follows_the_corners_by_radio_alone(figures):
-    assert figures["unaided_mean_error_m"] < 0.4
+    assert figures["unaided_mean_error_m"] < 0.28 < figures["tuned_no_corners_mean_error_m"]
 
 
 def test_two_paths_give_a_fix_with_no_tracking(figures):

@@ -1,7 +1,15 @@
-"""A turning handset's beam from its own sensors (Qi and Liu, 2016), fixed and moving."""
+"""A turning handset's beam from its own sensors (Qi and Liu, 2016), fixed and moving.
+
+    scenes.py                       the motion and the sensors
+    qi_attitude.py, qi_position.py  the paper's two filters
+    pointing.py                     the beam from those filters, or from the shipped stages
+
+A beam is re-steered once it has lost a threshold, so methods are compared at equal thresholds.
+"""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,18 +19,38 @@ from ....report.legend import legend_below
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import pointing
 from .pointing import Pointing
-from .scenes import FIXED, JUMPING, MOVING, STEP_S, Scenario, Scene, draw_scene
+from .scenes import FIXED, JUMPING, MOVING, STEP_S, HandsetScenario, Scene, draw_scene
 
 _RUNS = 10
 _SCENARIOS = (FIXED, MOVING, JUMPING)
-_METHODS: dict[str, Callable[[Scene, Scenario], Pointing]] = {
-    "no tracking": pointing.untracked,
-    "published": pointing.published,
-    "better, no pilots": partial(pointing.better, tracker="geometric"),
-    "default tracker": partial(pointing.better, tracker="auto"),
-    "better": pointing.better,
+_PAPERS_THRESHOLD_DB, _FINE_THRESHOLD_DB = 2.0, 0.2
+
+
+class _Method(NamedTuple):
+    """`prefix` starts its keys in the figures. It has none there if that is None."""
+
+    point: Callable[[Scene, HandsetScenario], Pointing]
+    prefix: str | None = None
+
+
+def _published(threshold_db: float, prefix: str) -> _Method:
+    return _Method(partial(pointing.published, threshold_db=threshold_db), prefix)
+
+
+def _shipped(tracker: str, threshold_db: float, prefix: str) -> _Method:
+    return _Method(partial(pointing.shipped, tracker=tracker, threshold_db=threshold_db), prefix)
+
+
+_METHODS = {
+    "no tracking": _Method(pointing.untracked),
+    "published, 2 dB": _published(_PAPERS_THRESHOLD_DB, "published_"),
+    "spebt, 2 dB": _shipped("spebt", _PAPERS_THRESHOLD_DB, "coarse_"),
+    "published, 0.2 dB": _published(_FINE_THRESHOLD_DB, "published_fine_"),
+    "geometric, 0.2 dB": _shipped("geometric", _FINE_THRESHOLD_DB, "geometric_"),
+    "auto, 0.2 dB": _shipped("auto", _FINE_THRESHOLD_DB, "auto_"),
+    "spebt, 0.2 dB": _shipped("spebt", _FINE_THRESHOLD_DB, ""),
 }
-_Results = dict[tuple[Scenario, str], list[Pointing]]
+_Results = dict[tuple[HandsetScenario, str], list[Pointing]]
 
 
 def run(options: StudyOptions) -> StudyResult:
@@ -43,16 +71,18 @@ def run(options: StudyOptions) -> StudyResult:
             "the worse of fixed and moving.",
             "Moving sways by 1 m at 1 m/s on each axis. Jumping takes the paper's 1 m a step "
             "literally, which is 60 m/s.",
-            "The published form reads its true power free of noise. The better one is the "
-            "product's filters with the spebt tracker, on pilots at 30 dB.",
+            "The paper's filters read the true power free of noise. The other rows are the shipped "
+            "stages with that tracker, on pilots at 30 dB.",
+            "Figures that start with published_ or coarse_ re-steer at 2 dB. Those that start with "
+            "published_fine_, and all others, re-steer at 0.2 dB.",
         ],
     )
 
 
-def _point(job: tuple[Scenario, int, int]) -> list[Pointing]:
+def _point(job: tuple[HandsetScenario, int, int]) -> list[Pointing]:
     scenario, seed, index = job
     scene = draw_scene(scenario, np.random.default_rng([seed, index]))
-    return [method(scene, scenario) for method in _METHODS.values()]
+    return [method.point(scene, scenario) for method in _METHODS.values()]
 
 
 def _position_rmse_m(runs: list[Pointing]) -> Array:
@@ -69,7 +99,9 @@ def _summary(runs: list[Pointing]) -> dict[str, float]:
 
 def _figures(results: _Results) -> dict[str, float]:
     figures = {}
-    for name, prefix in (("better", ""), ("published", "published_")):
+    for name, (_, prefix) in _METHODS.items():
+        if prefix is None:
+            continue
         summaries = {s.name: _summary(results[s, name]) for s in _SCENARIOS}
         for key in summaries[FIXED.name]:
             figures[prefix + key] = max(summaries[s.name][key] for s in (FIXED, MOVING))
@@ -77,7 +109,7 @@ def _figures(results: _Results) -> dict[str, float]:
     return figures
 
 
-def _table(scenario: Scenario, results: _Results) -> Table:
+def _table(scenario: HandsetScenario, results: _Results) -> Table:
     duration_s = scenario.steps * STEP_S
     rows: list[tuple[str | float | None, ...]] = [
         ("the paper", None, "under 3", scenario.paper_rmse_m, None, None, None)
@@ -104,7 +136,7 @@ def _table(scenario: Scenario, results: _Results) -> Table:
 def _plot(results: _Results) -> Figure:
     figure = Figure(figsize=(14, 6.5), layout="constrained")
     for (power, place), scenario in zip(
-        figure.subplots(2, 3, sharex="col").T, _SCENARIOS, strict=True
+        figure.subplots(2, len(_SCENARIOS), sharex="col").T, _SCENARIOS, strict=True
     ):
         times_s = np.arange(scenario.steps) * STEP_S
         for colour, name in enumerate(_METHODS):
@@ -115,9 +147,5 @@ def _plot(results: _Results) -> Figure:
         power.axhline(-3, color="k", linestyle="--", linewidth=1)
         power.set(ylim=(-6, 0.3), ylabel="power, dB", title=f"{scenario.name}: the first run")
         place.set(xlabel="time, s", ylabel="position error, m")
-    legend_below(
-        figure,
-        handles=figure.axes[0].lines[: len(_METHODS)],
-        ncols=len(_METHODS),
-    )
+    legend_below(figure, handles=figure.axes[0].lines[: len(_METHODS)], ncols=len(_METHODS))
     return figure

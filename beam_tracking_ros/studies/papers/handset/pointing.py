@@ -21,14 +21,12 @@ from ....position.params import PositionParams
 from ....site.site import Site, Station
 from .qi_attitude import qi_attitude
 from .qi_position import qi_position
-from .scenes import FIX_SIGMA_M, SETTLING_STEPS, STEP_S, Scenario, Scene
+from .scenes import FIX_SIGMA_M, SETTLING_STEPS, STEP_S, HandsetScenario, Scene
 
-_PAPERS_THRESHOLD_DB = 2.0
 _SITE = Site((Station("access node", Pose.planar()),))
 # One panel on the handset's back. The paper steers freely, so the grid of beams is fine.
 _STEERING = SteeringParams.build(
     {
-        "resteer_loss_db": 0.2,
         "array.rows": 11,
         "array.columns": 11,
         "array.taper": "hamming",
@@ -42,7 +40,7 @@ _STEERING = SteeringParams.build(
 _BASE_FROM_PANEL = Rotation.from_euler("y", 90, degrees=True)
 _ARRAY = AntennaArray(_STEERING.array)
 _PEAK_GAIN = float(np.hamming(11).sum() ** 2 / (np.hamming(11) ** 2).sum()) ** 2
-_PILOT_SNR = 1000.0
+_PILOT_SNR = 1000.0  # 30 dB. The paper's filters read the power free of noise.
 
 
 class Pointing(NamedTuple):
@@ -56,7 +54,7 @@ class Pointing(NamedTuple):
     readings: int = 0
 
 
-def untracked(scene: Scene, scenario: Scenario) -> Pointing:
+def untracked(scene: Scene, scenario: HandsetScenario) -> Pointing:
     """The beam stays where a perfect alignment left it."""
     towards = _towards_node(scene.positions, scene.orientations)[SETTLING_STEPS:]
     weights = _ARRAY.steer(towards[0])
@@ -64,8 +62,8 @@ def untracked(scene: Scene, scenario: Scenario) -> Pointing:
     return Pointing(np.array([_loss_db(weights, u) for u in towards]), 0, unknown, unknown[:, 0])
 
 
-def published(scene: Scene, scenario: Scenario) -> Pointing:
-    """The paper's two filters. The beam goes to their estimate when its power is 2 dB down."""
+def published(scene: Scene, scenario: HandsetScenario, threshold_db: float) -> Pointing:
+    """The paper's two filters. The beam goes to their estimate when its true power is too low."""
     gyro, accel = np.array([sample[1:3] for sample in scene.imu]).transpose(1, 0, 2)
     field = np.array([sample.field for sample in scene.mag])
     orientations = Rotation.from_quat(qi_attitude(scene.times_s, gyro, accel, field))
@@ -74,17 +72,19 @@ def published(scene: Scene, scenario: Scenario) -> Pointing:
     truths = _towards_node(scene.positions, scene.orientations)[SETTLING_STEPS:]
     beams = [_ARRAY.steer(estimates[0])]
     for estimate, truth in zip(estimates[1:], truths[1:], strict=True):
-        is_down = _loss_db(beams[-1], truth) > _PAPERS_THRESHOLD_DB
+        is_down = _loss_db(beams[-1], truth) > threshold_db
         beams.append(_ARRAY.steer(estimate) if is_down else beams[-1])
     pointing = _scored(scene, beams, positions[SETTLING_STEPS:], orientations[SETTLING_STEPS:])
     return pointing._replace(readings=scenario.steps)
 
 
-def better(scene: Scene, scenario: Scenario, tracker: str = "spebt") -> Pointing:
-    """The product's attitude filter, position filter and steering."""
+def shipped(scene: Scene, scenario: HandsetScenario, threshold_db: float, tracker: str) -> Pointing:
+    """The shipped attitude filter, position filter and steering."""
     attitude = AttitudeFilter()
     position = PositionFilter(PositionParams(jitter_sigma_m=scenario.jumps / STEP_S**0.5), _SITE)
-    steering = BeamSteering(_STEERING.updated({"tracker": tracker}), _SITE)
+    steering = BeamSteering(
+        _STEERING.updated({"tracker": tracker, "resteer_loss_db": threshold_db}), _SITE
+    )
     truths = _towards_node(scene.positions, scene.orientations)
     rng = np.random.default_rng(scene.radio_seed)
     beams, poses, pilot_counts = [], [], []
@@ -94,18 +94,18 @@ def better(scene: Scene, scenario: Scenario, tracker: str = "spebt") -> Pointing
         estimate = position.add_paths(RadioPaths(imu.stamp_ns, (_path_to(fix),)))
         if sample := attitude.add_imu(imu):
             estimate = position.add_imu(sample) or estimate
-        news, pose = (
+        output, pose = (
             (steering.take_pose(estimate), estimate.pose) if estimate else (Steering(), pose)
         )
-        weights = weights if news.weights is None else news.weights.values
+        weights = weights if output.weights is None else output.weights.values
         beams.append(weights)  # A step is scored before its own pilots are answered.
         poses.append(pose)
-        pilot_counts.append(len(news.probes.rows) if news.probes else 0)
-        if news.probes:
-            news = steering.take_pilots(_pilots(news.probes, steering.codebook, truth, rng))
-            weights = weights if news.weights is None else news.weights.values
-            if news.bearings:
-                position.add_paths(news.bearings, name="bearings")
+        pilot_counts.append(len(output.probes.rows) if output.probes else 0)
+        if output.probes:
+            output = steering.take_pilots(_pilots(output.probes, steering.codebook, truth, rng))
+            weights = weights if output.weights is None else output.weights.values
+            if output.bearings:
+                position.add_paths(output.bearings, name="bearings")
     positions, orientations = map(np.array, zip(*poses[SETTLING_STEPS:], strict=True))
     pointing = _scored(scene, beams[SETTLING_STEPS:], positions, Rotation.from_quat(orientations))
     return pointing._replace(readings=sum(pilot_counts[SETTLING_STEPS:]))

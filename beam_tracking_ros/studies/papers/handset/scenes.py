@@ -27,7 +27,7 @@ _SENSORS = ImuModel(
 )
 
 
-class Scenario(NamedTuple):
+class HandsetScenario(NamedTuple):
     """A handset that `sways` by that many metres, at as many a second, feels it in its
     accelerometer. One that `jumps` that far at each step does not. `speed_sigma` is the published
     filter's process noise, and `paper_rmse_m` its published result."""
@@ -41,8 +41,8 @@ class Scenario(NamedTuple):
     jumps: float = 0.0
 
 
-FIXED = Scenario("fixed", 598, 10.0, 0.01, 0.5585)
-MOVING = Scenario("moving", 1000, 0.1 / STEP_S, 0.2, 0.6055, sways=1.0)
+FIXED = HandsetScenario("fixed", 598, 10.0, 0.01, 0.5585)
+MOVING = HandsetScenario("moving", 1000, 0.1 / STEP_S, 0.2, 0.6055, sways=1.0)
 JUMPING = MOVING._replace(name="jumping", speed_sigma=1 / STEP_S, sways=0.0, jumps=1.0)
 
 
@@ -58,7 +58,7 @@ class Scene(NamedTuple):
     radio_seed: int
 
 
-def draw_scene(scenario: Scenario, rng: np.random.Generator) -> Scene:
+def draw_scene(scenario: HandsetScenario, rng: np.random.Generator) -> Scene:
     count = SETTLING_STEPS + scenario.steps
     times_s = np.linspace(0.0, count * STEP_S, count + 1)
     since_s = np.maximum(times_s - SETTLING_STEPS * STEP_S, 0.0)

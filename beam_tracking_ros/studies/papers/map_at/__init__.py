@@ -1,4 +1,9 @@
-"""Map-assisted positioning in a courtyard, after Kanhere and Rappaport (simulated)."""
+"""Map-assisted positioning in a courtyard, after Kanhere and Rappaport (simulated).
+
+The headline is the shipped position filter on radio alone. Its baseline is the paper's EKF
+(`kanhere_ekf.py`) with the same information and a tuned process noise. The paper also gives its
+filter the true state at each corner, and that is run too.
+"""
 
 from functools import cache
 
@@ -12,6 +17,7 @@ from ....core.types import Array
 from ....position.filter import PositionFilter
 from ....position.multipath import BackTracer, snapshot_fix
 from ....position.params import PositionParams
+from ....report.legend import legend_below
 from ....simulation.channel import LIGHT_M_PER_NS, PathNoise, measure_path
 from ....simulation.courtyard import CORNERS, OUTAGE, PERIOD_S, courtyard
 from ....simulation.trajectory import stamp_at
@@ -22,14 +28,17 @@ from . import kanhere_ekf
 _DRAWS = 200
 _TIMING_NS = (0.25, 0.5)
 _WHEELS = WheelModel(rate_hz=2.0)
+# In m/s². With no corners given, the paper's EKF had its least error here, of 0.05 to 5.
+_TUNED_ACCELERATION_SIGMA = 1.0
 
 # Each method's prefix in `figures`, and its label, in the order in which `_draw` runs them.
 _TRACKERS = {
-    "": "paper's EKF, handed the corners",
-    "no_corners_": "paper's EKF, no corners",
     "unaided_": "position filter, radio alone",
     "aided_": "position filter with odometry",
     "aided_one_path_": "the same, strongest path only",
+    "tuned_no_corners_": "paper's EKF, tuned",
+    "no_corners_": "paper's EKF, its own settings",
+    "": "paper's EKF, given the corners",
 }
 _PUBLISHED_M = {
     "mean_error_m": ("all", 0.248),
@@ -59,9 +68,10 @@ def run(options: StudyOptions) -> StudyResult:
     notes = [
         "Simulated. The paper's map is not published: this courtyard is a stand-in with its "
         "distances and path counts, and the map that the methods get is exact.",
-        "The paper's EKF is told the first velocity and, unless said otherwise, the true state at "
-        "each corner. The position filter has its default parameters and is told neither, nor "
-        "where it starts.",
+        "The paper's EKF is told the first velocity. The position filter has its default "
+        "parameters, and is not told where or how it starts.",
+        "The headline is unaided_mean_error_m. Figures with no prefix are from the paper's EKF "
+        "when it is given the true state at each corner.",
         f"Errors are horizontal; ± is the 95 % interval of the mean over {len(seeds)} draws.",
     ]
     return StudyResult(figures, [_table(scores, snapshot)], {"map-at": _plot(errors[:, 0])}, notes)
@@ -72,11 +82,16 @@ def _draw(seed: tuple[int, int]) -> Array:
     yard, errors = _yard(), []
     odometry = list(simulate_wheels(yard.walk, np.random.default_rng((*seed, 1)), _WHEELS))
     for timing_ns in _TIMING_NS:
-        heard = _measure(PathNoise(timing_ns * LIGHT_M_PER_NS), np.random.default_rng((*seed, 2)))
-        with_corners, without, snapshots = _as_published(heard)
-        strongest = [record._replace(rows=record.rows[:1]) for record in heard]
-        filtered = _filtered(heard, []), _filtered(heard, odometry), _filtered(strongest, odometry)
-        tracks = with_corners, without, *filtered, snapshots
+        measured = _measure(
+            PathNoise(timing_ns * LIGHT_M_PER_NS), np.random.default_rng((*seed, 2))
+        )
+        strongest = [record._replace(rows=record.rows[:1]) for record in measured]
+        filtered = (
+            _filtered(measured, []),
+            _filtered(measured, odometry),
+            _filtered(strongest, odometry),
+        )
+        tracks = *filtered, *_as_published(measured)
         errors.append(np.linalg.norm(np.array(tracks) - yard.positions[:, :2], axis=-1))
     return np.array(errors)
 
@@ -90,28 +105,29 @@ def _measure(noise: PathNoise, rng: np.random.Generator) -> list[RadioPaths]:
     ]
 
 
-def _as_published(heard: list[RadioPaths]) -> tuple[Array, Array, Array]:
-    """The paper's EKF with the corners and without, and the snapshot fixes (NaN where none)."""
+def _as_published(measured: list[RadioPaths]) -> tuple[Array, ...]:
+    """The three forms of the paper's EKF, and then the snapshot fixes (NaN where none)."""
     yard = _yard()
     assert yard.site.mesh is not None
     tracer, station = BackTracer(yard.site.mesh), yard.site.stations[0].map_from_station
-    epochs = [(rows, tracer.trace([station] * len(rows), rows)) for _, rows, _ in heard]
+    epochs = [(rows, tracer.trace([station] * len(rows), rows)) for _, rows, _ in measured]
     velocities = np.diff(yard.positions, axis=0) / PERIOD_S
     corners = {
         at: np.column_stack([yard.positions[at], velocities[at]])[:2].ravel() for at in CORNERS
     }
     fixes = (snapshot_fix(*epoch) for epoch in epochs)
     return (
-        kanhere_ekf.track(epochs, PERIOD_S, velocities[0], corners),
+        kanhere_ekf.track(epochs, PERIOD_S, velocities[0], {}, _TUNED_ACCELERATION_SIGMA),
         kanhere_ekf.track(epochs, PERIOD_S, velocities[0], {}),
+        kanhere_ekf.track(epochs, PERIOD_S, velocities[0], corners),
         np.array([fix.position[:2] if fix else (np.nan, np.nan) for fix in fixes]),
     )
 
 
-def _filtered(heard: list[RadioPaths], odometry: list[Odometry]) -> Array:
-    """The product's estimate at each location, as known at that time."""
+def _filtered(measured: list[RadioPaths], odometry: list[Odometry]) -> Array:
+    """The shipped filter's estimate at each location, as known at that time."""
     estimator, positions = PositionFilter(PositionParams(), _yard().site), []
-    records: list[Odometry | RadioPaths] = [*odometry, *heard]
+    records: list[Odometry | RadioPaths] = [*odometry, *measured]
     for record in sorted(records, key=lambda item: item.stamp_ns):
         if isinstance(record, Odometry):
             estimator.add_wheel_odometry(record)
@@ -137,10 +153,10 @@ def _scores(errors: Array) -> dict[str, Estimate]:
 
 def _table(scores: dict[str, dict[str, Estimate]], snapshot: Estimate) -> Table:
     headings, published = zip(*_PUBLISHED_M.values(), strict=True)
-    rows: list[list] = [["published, with EKF", *published]]
+    rows: list[list] = [["the paper, given the corners", *published]]
     rows += [[label, *map(str, scores[prefix].values())] for prefix, label in _TRACKERS.items()]
     for label, value in (
-        ("published snapshot", _PUBLISHED_SNAPSHOT_M),
+        ("the paper's snapshot", _PUBLISHED_SNAPSHOT_M),
         ("snapshot", str(snapshot)),
     ):
         rows.append([label, *(value if name == "2+ paths" else None for name in headings)])
@@ -148,19 +164,16 @@ def _table(scores: dict[str, dict[str, Estimate]], snapshot: Estimate) -> Table:
 
 
 def _plot(errors: Array) -> Figure:
-    figure = Figure(figsize=(15, 4.8), layout="constrained")
-    plan, along, spread = figure.subplots(1, 3)
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    plan, along = figure.subplots(1, 2, width_ratios=(2, 3))
     _draw_plan(plan)
     numbers = np.arange(errors.shape[-1]) + 1
     for index, label in enumerate(_TRACKERS.values()):
         along.semilogy(numbers, errors[:, index].mean(axis=0), ".-", label=label)
-        ordered = np.sort(errors[:, index], axis=None)
-        spread.semilogx(ordered, np.linspace(0, 1, len(ordered)), label=label)
     for number in numbers[~np.array(_yard().in_sight)]:
         along.axvspan(number - 0.5, number + 0.5, color="0.92", linewidth=0, zorder=0)
     along.set(xlabel="location (shaded: out of sight)", ylabel="mean error, m")
-    spread.set(xlabel="error, m", ylabel="share of estimates", xlim=(0.01, 10))
-    spread.legend(loc="lower right", fontsize="x-small")
+    legend_below(figure, handles=along.lines, ncols=3, fontsize="small")
     return figure
 
 
@@ -181,4 +194,4 @@ def _draw_plan(axes: Axes) -> None:
         if number - 1 in (*CORNERS, OUTAGE):
             axes.annotate(str(number), place[:2], xytext=(4, 2), textcoords="offset points")
     axes.plot(*yard.site.stations[0].map_from_station.position[:2], "k^", markersize=9)
-    axes.set(aspect="equal", xlabel="x, m", ylabel="y, m", title="Stand-in courtyard and its paths")
+    axes.set(aspect="equal", xlabel="x, m", ylabel="y, m", title="The courtyard and its paths")

@@ -10,8 +10,8 @@ from ....core.radio import RadioPath
 from ....core.types import Array
 from ....position.multipath import Candidate, snapshot_fix
 
-_ACCELERATION_SIGMA = 0.05
-_START_VARIANCE = 0.01
+# The paper's settings, in m/s², and in m² or m²/s².
+ACCELERATION_SIGMA, _START_VARIANCE = 0.05, 0.01
 
 
 def track(
@@ -19,6 +19,7 @@ def track(
     period_s: float,
     start_velocity: Array,
     corners: Mapping[int, Array],
+    acceleration_sigma: float = ACCELERATION_SIGMA,
 ) -> Array:
     """Rows of x and y, from each epoch's paths and their candidates. The first must be in sight.
 
@@ -26,7 +27,7 @@ def track(
     to the filter.
     """
     transition = block_diag(*2 * [[(1, period_s), (0, 1)]])  # (2)
-    kick = _ACCELERATION_SIGMA * np.array((period_s**2 / 2, period_s))
+    kick = acceleration_sigma * np.array((period_s**2 / 2, period_s))
     noise = block_diag(*2 * [np.outer(kick, kick)])  # (11)
     state = np.column_stack([_start(*epochs[0])[:2], start_velocity[:2]]).ravel()
     covariance: Array = _START_VARIANCE * np.eye(4)
@@ -61,9 +62,9 @@ def _choose(
     if fix := snapshot_fix(paths, candidates):
         return fix.chosen
     return {
-        index: min(rivals, key=lambda candidate: math.dist(candidate.position[:2], predicted))
-        for index, rivals in enumerate(candidates)
-        if rivals
+        index: min(own, key=lambda candidate: math.dist(candidate.position[:2], predicted))
+        for index, own in enumerate(candidates)
+        if own
     }
 
 

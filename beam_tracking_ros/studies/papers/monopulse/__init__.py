@@ -1,4 +1,9 @@
-"""Monopulse tracking of a drone (Song and Ko, 2020), against the posterior Cramér-Rao bound."""
+"""Monopulse tracking of a drone (Song and Ko, 2020), against the posterior Cramér-Rao bound.
+
+flight.py       the flight, and the shipped filter's kernels under the paper's own motion model
+shipped.py      the node's own trackers, which give the headline
+song_beams.py   the paper's two baselines
+"""
 
 import math
 from typing import NamedTuple
@@ -10,17 +15,25 @@ from ....core.types import Array
 from ....report.legend import legend_below
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import flight
-from .flight import AS_PRINTED, BEAM_PAIR, BETTER, CODEBOOK, MATCHED, PUBLISHED, Setting
+from .flight import AS_PRINTED, BEAM_PAIR, CODEBOOK, IMPROVED, MATCHED, PUBLISHED, FlightSetting
 
 _RUNS = 200
-_COMPARED = (BETTER, PUBLISHED, MATCHED, BEAM_PAIR, CODEBOOK)
-_ALL = (BETTER, PUBLISHED, AS_PRINTED, MATCHED, BEAM_PAIR, CODEBOOK, flight.CODEBOOK_TOLD)
-_WITH_BOUND = _ALL[:4]
+_COMPARED = (IMPROVED, PUBLISHED, MATCHED, BEAM_PAIR, CODEBOOK)
+_WITH_BOUND = (IMPROVED, PUBLISHED, AS_PRINTED, MATCHED)
+_ALL = (
+    flight.SHIPPED,
+    flight.SHIPPED_PUBLISHED,
+    *_WITH_BOUND,
+    BEAM_PAIR,
+    CODEBOOK,
+    flight.CODEBOOK_FITTED,
+    flight.CODEBOOK_TOLD,
+)
 _SIZES, _SNRS_DB = (4, 8, 16), (0.0, 10.0, 20.0, 30.0)
-_MAIN, _POOR_START = Setting(), Setting(start_sigma=0.005)
-_FIGURE_6 = Setting(snr_db=30.0, sigma=0.05, height=2.0, realigns=True)
-_KNOCKED = _FIGURE_6._replace(knocked=True)
-_ALARM_CASES = [(t, s) for s in (_FIGURE_6, _KNOCKED) for t in (AS_PRINTED, PUBLISHED, BETTER)]
+_MAIN, _POOR_START = FlightSetting(), FlightSetting(start_sigma=0.005)
+_FIGURE_6 = FlightSetting(snr_db=30.0, sigma=0.05, height=2.0, realigns=True)
+_DISTURBED = _FIGURE_6._replace(disturbed=True)
+_ALARM_CASES = [(t, s) for s in (_FIGURE_6, _DISTURBED) for t in (AS_PRINTED, PUBLISHED, IMPROVED)]
 
 
 class _Score(NamedTuple):
@@ -42,12 +55,12 @@ class _Score(NamedTuple):
         return self.caught / self.misaligned if self.misaligned else math.nan
 
 
-_Scores = dict[tuple[str, Setting], _Score]
+_Scores = dict[tuple[str, FlightSetting], _Score]
 
 
 def run(options: StudyOptions) -> StudyResult:
     runs = options.runs or _RUNS
-    sweep = [Setting(size, snr_db) for size in _SIZES for snr_db in _SNRS_DB]
+    sweep = [FlightSetting(size, snr_db) for size in _SIZES for snr_db in _SNRS_DB]
     cases = [(tracker, _MAIN) for tracker in _ALL] + _ALARM_CASES
     cases += [(tracker, setting) for setting in (*sweep, _POOR_START) for tracker in _COMPARED]
     cases = list(dict.fromkeys(cases))
@@ -64,6 +77,8 @@ def run(options: StudyOptions) -> StudyResult:
         },
         [
             f"Simulated: {runs} runs of {flight.FRAMES} frames. MSE is of u and v, in rad².",
+            "Figures that start with shipped_ are from the node's own trackers. The improved and "
+            "published rows are their kernels under the paper's motion model.",
             "The paper gives no turn rate or gain memory: a circle in 100 frames, and 0.995.",
             "The published variance, 5e-6 at 10 dB, is scaled with the noise at other SNRs.",
             "The paper's MSE at 8×8 falls from 1e-4 to 1e-5 over 12 dB.",
@@ -71,7 +86,7 @@ def run(options: StudyOptions) -> StudyResult:
     )
 
 
-def _score(job: tuple[str, Setting, int, int]) -> _Score:
+def _score(job: tuple[str, FlightSetting, int, int]) -> _Score:
     flights = flight.fly(*job)
     errors, limit = flights.squared_errors, job[1].half_power_step
     misaligned, aligned = errors > limit**2, errors < (limit / 2) ** 2
@@ -88,14 +103,14 @@ def _score(job: tuple[str, Setting, int, int]) -> _Score:
     )
 
 
-def _limit(setting: Setting) -> float:
+def _limit(setting: FlightSetting) -> float:
     return float(flight.posterior_bound(setting).mean())
 
 
 def _figures(scores: _Scores) -> dict[str, float]:
     figures = {"posterior_bound": _limit(_MAIN)}
     for prefix, tracker, alarms in (
-        ("", BETTER, scores[BETTER, _KNOCKED]),
+        ("", IMPROVED, scores[IMPROVED, _DISTURBED]),
         ("published_", PUBLISHED, scores[AS_PRINTED, _FIGURE_6]),
     ):
         score = scores[tracker, _MAIN]
@@ -106,6 +121,13 @@ def _figures(scores: _Scores) -> dict[str, float]:
             f"{prefix}misalignment_caught": alarms.caught_share,
             f"{prefix}false_alarm_share": alarms.false_alarm_share,
         }
+    for prefix, tracker in (
+        ("shipped_", flight.SHIPPED),
+        ("shipped_published_", flight.SHIPPED_PUBLISHED),
+        ("beam_pair_", BEAM_PAIR),
+        ("fitted_codebook_", flight.CODEBOOK_FITTED),
+    ):
+        figures[f"{prefix}mse_over_bound"] = scores[tracker, _MAIN].mse.mean / _limit(_MAIN)
     return figures
 
 
@@ -120,7 +142,7 @@ def _accuracy_table(scores: _Scores) -> Table:
     return Table("8×8 at 10 dB", ("tracker", "MSE", "over the PCRB", "upper bound (30)"), rows)
 
 
-def _sweep_table(scores: _Scores, sweep: list[Setting]) -> Table:
+def _sweep_table(scores: _Scores, sweep: list[FlightSetting]) -> Table:
     rows = [
         (f"{s.size}×{s.size}", s.snr_db, _limit(s), *(str(scores[t, s].mse) for t in _COMPARED))
         for s in sweep
@@ -132,9 +154,9 @@ def _alarm_table(scores: _Scores) -> Table:
     rows = []
     for tracker, setting in _ALARM_CASES:
         score = scores[tracker, setting]
-        knocked = "yes" if setting.knocked else "no"
-        rows.append((tracker, knocked, score.misaligned, score.caught, score.false_alarm_share))
-    columns = ("tracker", "knocked", "misaligned frames", "caught at once", "false alarm share")
+        disturbed = "yes" if setting.disturbed else "no"
+        rows.append((tracker, disturbed, score.misaligned, score.caught, score.false_alarm_share))
+    columns = ("tracker", "disturbed", "misaligned frames", "caught at once", "false alarm share")
     return Table("Misalignment (Figure 6)", columns, rows)
 
 
@@ -156,8 +178,8 @@ def _plot_frames(scores: _Scores) -> Figure:
 def _plot_bound(scores: _Scores) -> Figure:
     figure = Figure(figsize=(13, 4), layout="constrained")
     for axes, size in zip(figure.subplots(1, 3, sharey=True), _SIZES, strict=True):
-        for colour, tracker in enumerate((BETTER, PUBLISHED, MATCHED)):
-            score = scores[tracker, Setting(size)]
+        for colour, tracker in enumerate((IMPROVED, PUBLISHED, MATCHED)):
+            score = scores[tracker, FlightSetting(size)]
             axes.semilogy(score.mse_by_frame, f"C{colour}", label=tracker)
             axes.semilogy(score.bound_by_frame, f"C{colour}--")
         axes.set(xlabel="frame", title=f"{size}×{size}")
@@ -170,7 +192,7 @@ def _plot_bound(scores: _Scores) -> Figure:
 def _plot_snr(scores: _Scores) -> Figure:
     figure = Figure(figsize=(13, 4), layout="constrained")
     for axes, size in zip(figure.subplots(1, 3, sharey=True), _SIZES, strict=True):
-        settings = [Setting(size, snr_db) for snr_db in _SNRS_DB]
+        settings = [FlightSetting(size, snr_db) for snr_db in _SNRS_DB]
         for tracker in _COMPARED:
             means, widths = np.transpose([scores[tracker, s].mse for s in settings])
             axes.errorbar(_SNRS_DB, means, widths, marker="o", markersize=4, label=tracker)

@@ -17,6 +17,11 @@ def waves(steps: Array, size: int) -> ComplexArray:
     return phasors[:, 1, :, None] * phasors[:, 0, None, :]
 
 
+def fitted_gains(predicted: Array, samples: ComplexArray) -> ComplexArray:
+    """The least-squares gain of each run's predicted wave."""
+    return (samples * waves(predicted, samples.shape[1]).conj()).mean(axis=(1, 2))
+
+
 def codebook_measurement(
     predicted: Array, samples: ComplexArray, gains: ComplexArray, noise_power: float
 ) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ....core.types import Array, kernel
 from ..line_array import line_gain_and_slope
 
 SIZE = 10
-_GAIN = 8
+GAIN = 8
 
 
 def linear_model(model: Mobility) -> tuple[Array, Array]:
@@ -33,8 +33,8 @@ def linear_model(model: Mobility) -> tuple[Array, Array]:
     axis_noise = model.acceleration_sigma**2 * np.outer(by_noise, by_noise)
     axis_noise += command_variance * np.outer(by_command, by_command)
     transition, noise = model.gain_memory * np.eye(SIZE), (1 - model.gain_memory**2) * np.eye(SIZE)
-    transition[:_GAIN, :_GAIN] = np.kron(axis, np.eye(2))
-    noise[:_GAIN, :_GAIN] = np.kron(axis_noise, np.eye(2))
+    transition[:GAIN, :GAIN] = np.kron(axis, np.eye(2))
+    noise[:GAIN, :GAIN] = np.kron(axis_noise, np.eye(2))
     return transition, noise
 
 
@@ -48,7 +48,7 @@ def sine_of(state: Array, covariance: Array) -> tuple[float, float]:
 
 @kernel
 def off_peak_beam(state: Array, covariance: Array, slot: int, half_width: float) -> float:
-    """Alternate between the beam's two slopes, and further out when the EKF is less sure."""
+    """Alternate between the beam's two slopes, and further out when the EKF is less certain."""
     sine, sigma = sine_of(state, covariance)
     return sine + (1 - 2 * (slot % 2)) * max(half_width, sigma)
 
@@ -60,10 +60,23 @@ def measurement(state: Array, beam_sine: float, elements: int) -> tuple[complex,
     response, slope = line_gain_and_slope(sine - beam_sine, elements)
     jacobian = np.zeros((2, SIZE))
     for part in range(2):
-        jacobian[part, 0] = state[_GAIN + part] * slope * by_x
-        jacobian[part, 1] = state[_GAIN + part] * slope * by_y
-        jacobian[part, _GAIN + part] = response
-    return response * complex(state[_GAIN], state[_GAIN + 1]), jacobian
+        jacobian[part, 0] = state[GAIN + part] * slope * by_x
+        jacobian[part, 1] = state[GAIN + part] * slope * by_y
+        jacobian[part, GAIN + part] = response
+    return response * complex(state[GAIN], state[GAIN + 1]), jacobian
+
+
+@kernel
+def amplitude_measurement(state: Array, beam_sine: float, elements: int) -> tuple[float, Array]:
+    """The expected amplitude where only the station has an array, and its Jacobian."""
+    sine, by_x, by_y = _sine_and_slopes(state)
+    power, slope = line_gain_and_slope(sine - beam_sine, elements)
+    field, gain = max(math.sqrt(power), 1e-6), abs(state[GAIN])
+    jacobian = np.zeros((1, SIZE))
+    jacobian[0, 0] = gain * slope / (2 * field) * by_x
+    jacobian[0, 1] = gain * slope / (2 * field) * by_y
+    jacobian[0, GAIN] = math.copysign(field, state[GAIN])
+    return field * gain, jacobian
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""One run of Kang and Kim's uplink, compiled, round the shipped filter's kernels.
+"""One run of Kang and Kim's uplink, compiled, calling the shipped filter's kernels.
 
 The station is at the origin and both ends have parallel lines of N elements along y. Their two
 fields multiply, so a pilot's amplitude (11) is the gain times one line's power pattern.
@@ -16,13 +16,13 @@ from ....core.types import Array, ComplexArray, kernel
 from ..line_array import line_gain
 from . import kang_ekf
 
-_SNR = 10.0
+_SNR = 10.0  # the paper's 10 dB
 _HALF_WIDTH = 0.64  # of the two ends' joint beam, in sines, times N
-START_SPEED_M_S = 10.0
+START_SPEED_M_S = 10.0  # The paper gives none.
 
 
-class Run(NamedTuple):
-    """The draws that every filter meets. Only `start_m` and the first gain are given to it."""
+class UplinkRun(NamedTuple):
+    """The draws that every filter gets. Only `start_m` and the first gain are given to it."""
 
     start_m: float
     sines: Array
@@ -31,17 +31,22 @@ class Run(NamedTuple):
     noise_powers: Array
 
 
-def draw_run(model: Mobility, start_m: float, slots: int, rng: np.random.Generator) -> Run:
+def draw_run(model: Mobility, start_m: float, slots: int, rng: np.random.Generator) -> UplinkRun:
     """A mobile that starts across the boresight. The aligned link's mean SNR stays at 10 dB."""
     sines, gains = _truth(model, start_m, slots, rng)
     noise_powers: Array = (2 - model.gain_memory ** (2 * np.arange(slots + 1.0))) / _SNR
     noise = rng.standard_normal(2 * slots + 2).view(np.complex128) * np.sqrt(noise_powers / 2)
-    return Run(start_m, sines, gains, noise, noise_powers)
+    return UplinkRun(start_m, sines, gains, noise, noise_powers)
 
 
 @kernel
 def follow_with_particles(
-    run: Run, model: Mobility, elements: int, count: int, better: bool, rng: np.random.Generator
+    run: UplinkRun,
+    model: Mobility,
+    elements: int,
+    count: int,
+    improved: bool,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """The particle filter's estimate in each slot, and where it sent the pilot, both in sines."""
     cloud = _start(count, run.start_m, run.gains[0])
@@ -50,10 +55,10 @@ def follow_with_particles(
     for k in range(1, len(estimates)):
         noise_power = run.noise_powers[k]
         particles.move(cloud, model, rng)
-        particles.fade(cloud, model.gain_memory, better, rng)
+        particles.fade(cloud, model.gain_memory, improved, rng)
         for n in range(count):
             sines[n] = _sine(cloud, n)
-        beams[k] = _best_beam(cloud, sines, elements, noise_power) if better else estimates[k - 1]
+        beams[k] = _best_beam(cloud, sines, elements, noise_power) if improved else estimates[k - 1]
         for n in range(count):
             responses[n] = line_gain(sines[n] - beams[k], elements)
         particles.weigh(cloud, responses, _pilot(run, k, beams[k], elements), noise_power)
@@ -64,7 +69,7 @@ def follow_with_particles(
 
 @kernel
 def follow_with_ekf(
-    run: Run, transition: Array, noise: Array, elements: int, off_peak: bool, beams: Array
+    run: UplinkRun, transition: Array, noise: Array, elements: int, off_peak: bool, beams: Array
 ) -> Array:
     """The EKF's estimate in each slot, in sines. It places its own pilots if `beams` is empty."""
     state, covariance = np.zeros(kang_ekf.SIZE), np.zeros((kang_ekf.SIZE, kang_ekf.SIZE))
@@ -133,5 +138,5 @@ def _best_beam(cloud: Array, sines: Array, elements: int, noise_power: float) ->
 
 
 @kernel
-def _pilot(run: Run, slot: int, beam: float, elements: int) -> complex:
+def _pilot(run: UplinkRun, slot: int, beam: float, elements: int) -> complex:
     return run.gains[slot] * line_gain(run.sines[slot] - beam, elements) + run.noise[slot]
