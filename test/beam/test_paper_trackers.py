@@ -221,3 +221,45 @@ def test_the_particle_trackers_aim_leads_a_steady_drift():
         slot(tracker, k * SLOT_NS, 0.33 + 0.001 * (k - 10))
     now, later = (tracker.aim(sight_at(k * SLOT_NS)).azimuth for k in (59, 63))
     assert later - now == pytest.approx(0.004, abs=0.002)
+
+
+def trainings_during(name, sights, power_of):
+    """The trainings that a settled tracker adds while its pose moves with the path."""
+    health = Health()
+    tracker = TRACKERS[name](TrackerContext(TrackerParams(), ARRAY, BOOK, health))
+    counts = []
+    for k, sight in enumerate([sights[0]] * 10 + sights):
+        counts.append(health.counts["trainings"])
+        sight = sight._replace(stamp_ns=k * SLOT_NS, covariance=1e-6 * np.eye(2))
+        beams = list(tracker.probes(sight, 24))
+        powers = power_of(sight) * BOOK.gains(beams, direction(*sight[1:3]))[:, 0]
+        tracker.take_pilots(sight, list(map(Pilot, beams, powers.tolist())))
+    return health.counts["trainings"] - counts[10]
+
+
+def test_only_the_published_spebt_trains_again_for_motion_that_the_pose_explains():
+    sights = [sight_at(0)._replace(azimuth=math.radians(0.5 * k)) for k in range(40)]
+    assert trainings_during("spebt_published", sights, lambda _: 1.0) == 2  # each 7.5°
+    assert trainings_during("spebt", sights, lambda _: 1.0) == 0
+
+
+@pytest.mark.parametrize("name", ["spebt", "particle"])
+def test_a_power_that_follows_the_range_needs_no_training(name):
+    sights = [sight_at(0)._replace(range_m=range_m) for range_m in [40.0] + [10.0] * 10]
+    assert trainings_during(name, sights, lambda sight: sight.range_m**-2) == 0
+
+
+def test_spebt_drops_an_offset_that_another_sensor_has_corrected_in_the_pose():
+    exact = sight_at(10 * SLOT_NS)._replace(azimuth=0.33, covariance=1e-8 * np.eye(2))
+    tracker = make("spebt")
+    for k in range(4):
+        slot(tracker, k * SLOT_NS)
+    assert tracker.aim(exact).azimuth == pytest.approx(0.33, abs=0.008)
+
+
+def test_monopulse_takes_the_grating_lobe_that_is_nearest_the_pose():
+    sparse = AntennaArray(ArrayParams(rows=8, columns=8, spacing=2.0))
+    bearing = make("monopulse", sparse).take_snapshot(
+        sight_at(0), sparse.response(direction(0.31, 0.1))
+    )
+    assert bearing[:2] == pytest.approx((0.31, 0.1), abs=1e-6)

@@ -24,10 +24,10 @@ _KEYS = ("gain_rmse_percent", "aod_rmse_deg", "aoa_rmse_deg", "retrain_share")
 _COLUMNS = ("gain, %", "AoD, deg", "AoA, deg", "share of exact trainings")
 _PAPER = ("the paper's Table III", 1.580, 0.220, 4.616, "under 0.047")
 _STAGE_PREFIXES = {
-    "spebt": "",
-    "spebt_published": "published_",
-    "pose alone": "pose_alone_",
-    "spebt, exact trainings": "trained_",
+    "odometry alone": "odometry_alone_",
+    "spebt_published": "stages_published_",
+    "spebt": "stages_",
+    "spebt, exact trainings": "stages_trained_",
 }
 
 # By drive and method: a row a run, in the order of `_KEYS`.
@@ -47,8 +47,8 @@ def run(options: StudyOptions) -> StudyResult:
     figures = _figures(exact, held_out, {"improved": "", "published": "published_"})
     figures |= _figures(exact, drives[:1], {"improved": "white_", "published": "published_white_"})
     figures |= _figures(exact, [fast_cfear], {"published": "fast_cfear_published_"})
-    for prefix, chosen in (("stages_", held_out), ("fast_cfear_stages_", [fast_cfear])):
-        figures |= _figures(shipped, chosen, {k: prefix + v for k, v in _STAGE_PREFIXES.items()})
+    for case, chosen in (("", held_out), ("fast_cfear_", [fast_cfear])):
+        figures |= _figures(shipped, chosen, {k: case + v for k, v in _STAGE_PREFIXES.items()})
     return StudyResult(
         figures,
         [*_tables("The shipped stages", shipped), *_tables("Algorithm 1", exact)],
@@ -61,8 +61,8 @@ def run(options: StudyOptions) -> StudyResult:
             "Fast-CFEAR is this package's radar odometry with preset paper, on simulated scans.",
             "The radio is simulated, as in Table I with a 1 W pilot. The stages drive "
             f"{share:.0%} of each route once, and Algorithm 1 all of it {runs} times.",
-            "Figures with stages_ in their name are from the shipped stages. The others are from "
-            "Algorithm 1, which the node does not run.",
+            "Figures with stages_ in their name are from the shipped stages. All others but those "
+            "of the odometry alone are from Algorithm 1, which the node does not run.",
             "An exact training returns the true channel, as in the paper. All but one count.",
             "Figures with white_ in their name are under the paper's model of 1 m and 3° a slot.",
         ],
@@ -72,11 +72,14 @@ def run(options: StudyOptions) -> StudyResult:
 def run_stages(
     drives: list[OdometryDrive], seed: int
 ) -> tuple[dict[str, dict[str, Array]], Scores]:
-    """Each slot's errors by drive and method, and their scores."""
+    """Each slot's errors by drive and method, and their scores, with the odometry's own."""
     jobs = list(product(drives, stages.SETUPS, [seed]))
+    results = on_all_cores(_stages_job, jobs)
+    jobs += [(drive, "odometry alone", seed) for drive in drives]
+    results += [(drive.odometry_channels, 0) for drive in drives]
     errors: dict[str, dict[str, Array]] = {drive.name: {} for drive in drives}
     scores: Scores = {}
-    for (drive, name, _), result in zip(jobs, on_all_cores(_stages_job, jobs), strict=True):
+    for (drive, name, _), result in zip(jobs, results, strict=True):
         errors[drive.name][name] = _errors(result[0], drive)
         scores[drive.name, name] = np.array([_score(*result, drive)])
     return errors, scores

@@ -45,6 +45,11 @@ class OdometryDrive(NamedTuple):
             for slot, row in enumerate(rows)
         ]
 
+    @property
+    def odometry_channels(self) -> Array:
+        """The channel that the odometry alone predicts in each slot."""
+        return np.array([channel_of(complex(x, y), yaw) for x, y, yaw in self.poses])
+
     def first(self, share: float, least_slots: int) -> "OdometryDrive":
         """The start of the drive."""
         count = max(round(share * len(self.poses)), least_slots)

@@ -58,7 +58,6 @@ SETUPS = {
     "spebt_published": Setup(
         {"tracker": "spebt_published", "spebt.retrain_angle_deg": 30.0, "spebt.retrain_gain": 10.0}
     ),
-    "pose alone": Setup({"tracker": "geometric"}),
     "spebt, exact trainings": Setup(_SPEBT, training_period=120),
 }
 
