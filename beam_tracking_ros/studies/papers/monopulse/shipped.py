@@ -17,7 +17,8 @@ _FRAME_S, _RANGE_M = 0.1, 100.0
 
 
 class ShippedTrackers:
-    """A tracker a run. Its pose is the circle from the known start, without the process noise.
+    """A tracker a run. Its pose moves by the step that the paper's motion model (15) predicts
+    from the last aim, so it knows as much as the other filters.
 
     Directions are spatial angles, and `sigma` is their process noise in a frame.
     """
@@ -40,20 +41,21 @@ class ShippedTrackers:
         )
         context = TrackerContext(params, array, SteeredCodebook(array, CodebookParams()), Health())
         self._trackers = [TRACKERS[name](context) for _ in starts]
-        self._circles, self._stamp_ns = starts.copy(), 0
+        self._poses, self._aims, self._stamp_ns = starts.copy(), starts.copy(), 0
         self._variance, self._growth = (start_sigma / math.pi) ** 2, (sigma / math.pi) ** 2
 
     def step(self, rotation: float, snapshots: ComplexArray) -> Array:
         """Go on along the circle, take a snapshot a run, and return each run's aim."""
         cos, sin = math.cos(rotation), math.sin(rotation)
-        self._circles = self._circles @ ((cos, sin), (-sin, cos))
+        self._poses += self._aims @ ((cos, sin), (-sin, cos)) - self._aims
         self._stamp_ns += round(_FRAME_S * NS_PER_S)
         self._variance += self._growth
         covariance, aims = self._variance * np.eye(2), []
-        sines = (self._circles / math.pi).tolist()
+        sines = (self._poses / math.pi).tolist()
         for tracker, (y, z), samples in zip(self._trackers, sines, snapshots, strict=True):
             angles = math.atan2(y, math.sqrt(1 - y * y - z * z)), math.asin(z)
             sight = LineOfSight(self._stamp_ns, *angles, covariance, _RANGE_M, 0, np.zeros(3))
             tracker.take_snapshot(sight, samples)
             aims.append(direction(*tracker.aim(sight)[:2])[1:])
-        return math.pi * np.array(aims)
+        self._aims = math.pi * np.array(aims)
+        return self._aims

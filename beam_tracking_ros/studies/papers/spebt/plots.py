@@ -41,6 +41,6 @@ def angle_errors(errors: Mapping[str, Mapping[str, Array]]) -> Figure:
         column[0].set_title(drive, fontsize="medium")
         column[1].set_xlabel("time, min")
     for axes, angle in zip(grid[:, 0], ("AoD", "AoA"), strict=True):
-        axes.set_ylabel(f"{angle} RMSE over 10 s, deg")
+        axes.set_ylabel(f"{angle} RMSE, deg")
     legend_below(figure, handles=grid[0, 0].lines, ncols=len(grid[0, 0].lines))
     return figure
