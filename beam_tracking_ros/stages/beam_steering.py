@@ -1,6 +1,6 @@
 """The `beam_steering` node's wiring."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,7 +53,11 @@ class BeamSteeringStage(Stage[BeamSteeringParams]):
         self.steering.reset()
 
     def warm_up(self) -> None:
-        warm_up(self.params, self.site, self.steering.codebook, self._calibration)
+        self.warm_up_for(self.inputs)
+
+    def warm_up_for(self, available: Collection[Topic]) -> None:
+        has_radio = topics.PILOTS in available or topics.SNAPSHOT in available
+        warm_up(self.params, self.site, self.steering.codebook, self._calibration, has_radio)
 
     def _handle(self, topic: Topic, record: Any) -> Iterable[Output]:
         if topic == topics.PILOTS:
