@@ -11,7 +11,7 @@ import click
 from ..core.errors import InputError
 from ..files.site_file import read_site
 from ..plan import read_node_values
-from ..report.comparison import Row, check_replaceable, summary, write_page, write_table
+from ..report.comparison import RunSummary, check_replaceable, summary, write_page, write_table
 from ..workers import Failure, LocalWorkers, Workers
 from . import options, terminal
 from .batch_jobs import PAGE, TABLE, Job, carry_out, remove_leftovers, with_folders
@@ -140,8 +140,10 @@ def _note_failure(job: Job, error: BaseException, failures: dict[Path, str]) -> 
     click.echo(f"error: {job.folder.name}: {failures[job.folder]}", err=True)
 
 
-def _row(job: Job, failure: str | None, is_interrupted: bool) -> Row:
-    row = Row(job.folder.name, str(job.input_path), str(job.params_path or ""), None, failure or "")
+def _row(job: Job, failure: str | None, is_interrupted: bool) -> RunSummary:
+    row = RunSummary(
+        job.folder.name, str(job.input_path), str(job.params_path or ""), None, failure or ""
+    )
     if failure:
         return row
     try:

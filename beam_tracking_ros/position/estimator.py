@@ -25,7 +25,7 @@ from .timeline import Event, Timeline
 from .update import Measurement
 
 _CARRIED_NS = 2 * NS_PER_S  # Odometry that has been silent for longer has stopped.
-_HEADING_FRESH_NS = 5 * NS_PER_S
+_FRESH_NS = 5 * NS_PER_S  # A compass, receiver or radio that is silent for longer has stopped.
 _NEVER = -(2**62)
 
 
@@ -51,7 +51,8 @@ class Estimator:
         self._altitude = AltitudeCheck(site, self.timeline, params, health)
         self._slots = AnchorSlots()
         self._odom_poses: list[tuple[Event, Pose] | None] = [None] * s.SOURCES
-        self._stepped_ns, self._headed_ns = [_NEVER] * s.SOURCES, _NEVER
+        self._stepped_ns = [_NEVER] * s.SOURCES
+        self._headed_ns = self._located_ns = _NEVER
 
     def successor(self, since: s.State | None) -> "Estimator":
         """A new estimator from the start, or from the place and heading of a later state.
@@ -104,6 +105,7 @@ class Estimator:
         has_imu = self.inertial.has_forces and self.inertial.is_fresh(stamp_ns)
         self.timeline.models = bank.models_for(has_imu, bool(active), self.params.moves_forward)
         self.localiser.odometry = active[0] if active else None
+        self.timeline.can_test_headings = stamp_ns - self._located_ns < _FRESH_NS
         self.compass.may_be_turned = self.localiser.status is Localisation.FOUND
 
     def prepare(self, stamp_ns: int, measurement: Measurement) -> None:
@@ -117,12 +119,14 @@ class Estimator:
             self._altitude.check(
                 stamp_ns, measurement, is_on_ground=self._stepped_ns[s.WHEELS] != _NEVER
             )
-            is_headed = stamp_ns - self._headed_ns < _HEADING_FRESH_NS
+            is_headed = stamp_ns - self._headed_ns < _FRESH_NS
             measurement.with_course = self.params.moves_forward and not is_headed
         elif isinstance(measurement, Heading) or (
             isinstance(measurement, RadioMeasurement) and measurement.has_bearings
         ):
             self._headed_ns = stamp_ns
+        if isinstance(measurement, Fix | RadioMeasurement):
+            self._located_ns = max(self._located_ns, stamp_ns)
         self.choose_models(stamp_ns)
         if isinstance(measurement, Fix):
             measurement.is_timed = self.timeline.models[0].depends_on_heading

@@ -47,6 +47,8 @@ class Timeline:
     def __init__(self, initial: s.State, imu: ImuLog, params: PositionParams) -> None:
         self.initial = initial
         self.models = bank.models_for(False, False, params.moves_forward)
+        # Without GNSS or radio, nothing could choose between hypotheses of the heading.
+        self.can_test_headings = False
         self._imu = imu
         self._events: list[Event] = []
         self._stamps: list[int] = []
@@ -157,7 +159,7 @@ class Timeline:
 
     def _predicted(self, hypotheses: Bank, from_ns: int, event: Event) -> Bank:
         imu = self._imu
-        if event.models[0].depends_on_heading:
+        if self.can_test_headings and event.models[0].depends_on_heading:
             hypotheses = bank.split_headings(hypotheses)
         inputs, times_s = (
             (imu.rows, imu.mounting, event.steps),

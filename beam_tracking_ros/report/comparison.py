@@ -20,7 +20,7 @@ _LEADING = ("folder", "input", "params", "error")
 _PAGE_MARK = '<meta name="generator" content="beam-tracking batch">'
 
 
-class Row(NamedTuple):
+class RunSummary(NamedTuple):
     """One run. It has `metrics`, or else an `error`."""
 
     folder: str
@@ -71,7 +71,7 @@ def check_replaceable(table: Path, page: Path) -> None:
                     raise InputError(f"{path} is not from a batch, and is kept; name a new folder")
 
 
-def write_table(path: Path, rows: Sequence[Row]) -> None:
+def write_table(path: Path, rows: Sequence[RunSummary]) -> None:
     figures = [row.figures() for row in rows]
     keys = list(dict.fromkeys(key for own in figures for key in own))
     text = io.StringIO()
@@ -83,7 +83,7 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
         draft.write_text(text.getvalue(), "utf-8", errors="replace")
 
 
-def summary(rows: Sequence[Row]) -> tuple[str, list[str], list[list[str]]]:
+def summary(rows: Sequence[RunSummary]) -> tuple[str, list[str], list[list[str]]]:
     """The headline figures, as a title, headings and rows of text."""
     columns = _columns_of(rows)
     cells = [
@@ -93,11 +93,11 @@ def summary(rows: Sequence[Row]) -> tuple[str, list[str], list[list[str]]]:
     return "", ["run", *(column.heading for column in columns)], cells
 
 
-def write_page(path: Path, rows: Sequence[Row]) -> None:
+def write_page(path: Path, rows: Sequence[RunSummary]) -> None:
     source = files("beam_tracking_ros.report").joinpath("batch.html").read_text("utf-8")
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
     columns = _columns_of(rows)
-    by_input: dict[str, list[Row]] = defaultdict(list)
+    by_input: dict[str, list[RunSummary]] = defaultdict(list)
     for row in rows:
         by_input[row.input].append(row)
     runs = [
@@ -118,7 +118,7 @@ def write_page(path: Path, rows: Sequence[Row]) -> None:
 
 
 def _means_by_params(
-    by_input: Mapping[str, Sequence[Row]], columns: Sequence[_Column]
+    by_input: Mapping[str, Sequence[RunSummary]], columns: Sequence[_Column]
 ) -> tuple[dict[str, dict[str, float]], int]:
     """Each parameter file's means, and over how many recordings.
 
@@ -150,7 +150,7 @@ def _cells(
     return table
 
 
-def _columns_of(rows: Sequence[Row]) -> list[_Column]:
+def _columns_of(rows: Sequence[RunSummary]) -> list[_Column]:
     present = {key for row in rows for key in row.figures()}
     return [column for column in _COLUMNS if column.key in present]
 

@@ -44,6 +44,12 @@ def test_odometry_alone_is_followed_from_the_start_with_a_growing_covariance():
     assert result.nees.max() < 4
 
 
+def test_odometry_alone_is_still_followed_once_its_heading_is_unknown():
+    result = run(radar(), start_sigma_deg=90.0)
+    expected = START @ radar()[-1].record.pose
+    assert result.estimates[-1].pose.position == pytest.approx(expected.position, abs=1e-6)
+
+
 def test_with_no_start_and_nothing_to_place_it_the_vehicle_starts_at_the_origin():
     result = run(radar(), site=Site())
     assert result.estimates[-1].pose.position == pytest.approx(radar()[-1].record.pose.position)

@@ -19,7 +19,7 @@ _SUSPECT_SHARE = 0.4  # Blocked paths and multipath spoil fewer messages than th
 _LEARNING_S, _MAX_FACTOR, _SQUARE_LIMIT = 3.0, 25.0, 6.0
 
 
-class Residuals:
+class ResidualHistory:
     """`rms` is that of the normalised residuals. `noise_factor` grows while it is over 1."""
 
     def __init__(self) -> None:

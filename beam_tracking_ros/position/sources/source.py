@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from ...core.health import Health
 from ...core.types import Array
-from ..integrity.residuals import Residuals
+from ..integrity.residuals import ResidualHistory
 from ..params import PositionParams, SourceParams
 from ..state import State
 from ..update import Measurement, UpdateResult
@@ -22,7 +22,7 @@ class Source(ABC, Generic[_Record]):
     def __init__(self, name: str, group: str, params: PositionParams, health: Health) -> None:
         """`name` is for people, and `group` starts the names of its parameters."""
         self.name, self.group, self.params = name, group, params
-        self.residuals = Residuals()
+        self.residuals = ResidualHistory()
         self._health = health
 
     @property

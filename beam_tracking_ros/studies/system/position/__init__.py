@@ -28,7 +28,7 @@ _INSIDE_95 = 5.991
 _MOBILE = ("mobile_azimuth", "mobile_elevation")
 
 
-class Case(NamedTuple):
+class RadioCase(NamedTuple):
     """`key` starts the names of its figures."""
 
     key: str
@@ -38,15 +38,15 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("", "paths, CFEAR-3", "cfear-3", RoadsideModel()),
-    Case("cfear_1_", "paths, CFEAR-1", "cfear-1", RoadsideModel()),
-    Case(
+    RadioCase("", "paths, CFEAR-3", "cfear-3", RoadsideModel()),
+    RadioCase("cfear_1_", "paths, CFEAR-1", "cfear-1", RoadsideModel()),
+    RadioCase(
         "both_ends_",
         "paths with both ends' angles, CFEAR-3",
         "cfear-3",
         RoadsideModel(fields=("range", "azimuth", "elevation", *_MOBILE)),
     ),
-    Case(
+    RadioCase(
         "bearings_",
         "bearings only, CFEAR-3",
         "cfear-3",
@@ -67,7 +67,7 @@ class DriveTrack(NamedTuple):
 
 class DriveCase(NamedTuple):
     folder: Path
-    case: Case
+    case: RadioCase
     seed: tuple[int, ...]
     scans: int | None = None
 
@@ -84,7 +84,7 @@ def run(options: StudyOptions) -> StudyResult:
         for number, folder in enumerate(folders)
         for repeat in range(1 if case.radio.rate_hz > 1 else runs)
     ]
-    tracks: dict[tuple[Case, Path], list[DriveTrack]] = {}
+    tracks: dict[tuple[RadioCase, Path], list[DriveTrack]] = {}
     for job, track in zip(jobs, on_all_cores(drive, jobs), strict=True):
         tracks.setdefault((job.case, job.folder), []).append(track)
 
