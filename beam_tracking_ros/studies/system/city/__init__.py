@@ -1,15 +1,14 @@
 """Hold a narrow beam across a city, on a drone and in a hand, with every tracker and baseline."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ...study import Estimate, StudyOptions, StudyResult, Table, on_all_cores
 from . import plots
 from .baselines import Baseline, run_baselines
-from .cases import CLOSED_LOOP, POSE_ALONE, Case, Loop, all_cases
-from .loop import Trace, close_loop
+from .cases import CLOSED_LOOP, POSE_ALONE, Loop, all_cases
+from .loop import BestBeams, Trace, close_loop
 from .scenarios import Scenario
 
 _COLUMNS = {
@@ -25,33 +24,30 @@ _COLUMNS = {
 
 
 class _Job(NamedTuple):
-    """One run of one loop, or of all of a case's baselines, which share a channel."""
+    """One run of a case. Its methods share the work of finding the best beams."""
 
-    case: int
     scenario: Callable[..., Scenario]
-    work: Loop | list[Baseline]
+    methods: list[Loop | Baseline]
 
 
 def run(options: StudyOptions) -> StudyResult:
     cases = all_cases(options)
-    jobs = list(_jobs(cases))
-    traces: list[dict[str, list[Trace]]] = [defaultdict(list) for _ in cases]
-    for job, results in zip(jobs, on_all_cores(_work, jobs), strict=True):
-        for title, trace in results.items():
-            traces[job.case][title].append(trace)
+    jobs = [_Job(run, [row.method for row in case.rows]) for case in cases for run in case.runs]
+    results = iter(on_all_cores(_work, jobs))
+    traces = [[next(results) for _ in case.runs] for case in cases]
 
     figures: dict[str, float] = {}
     tables = []
     for case, runs in zip(cases, traces, strict=True):
         rows = []
         for key, method in case.rows:
-            scores = _scores(runs[method.title])
+            scores = _scores([run[method.title] for run in runs])
             rows.append((method.title, *map(_cell, scores.values())))
             if key is not None:
                 figures |= {key + n: s.mean for n, s in scores.items() if math.isfinite(s.mean)}
         tables.append(Table(case.title, ("method", *_COLUMNS.values()), rows))
-    whole = {title: runs[0] for title, runs in traces[0].items()}
-    compared = [(method, traces[1][method.title][0]) for _, method in cases[1].rows]
+    whole, short = traces[0][0], traces[1][0]
+    compared = [(method, short[method.title]) for _, method in cases[1].rows]
     pictures = {
         "city_loss": plots.loss_against_pilots(compared),
         "city_timeline": plots.timeline(
@@ -61,23 +57,17 @@ def run(options: StudyOptions) -> StudyResult:
     return StudyResult(figures, tables, pictures, _notes(options, whole[CLOSED_LOOP]))
 
 
-def _jobs(cases: list[Case]) -> Iterator[_Job]:
-    for number, case in enumerate(cases):
-        methods = [row.method for row in case.rows]
-        baselines = [method for method in methods if isinstance(method, Baseline)]
-        for scenario in case.runs:
-            yield from (_Job(number, scenario, m) for m in methods if isinstance(m, Loop))
-            if baselines:
-                yield _Job(number, scenario, baselines)
-
-
 def _work(job: _Job) -> dict[str, Trace]:
-    if isinstance(job.work, Loop):
-        scenario = job.scenario(**job.work.arguments)
-        values = scenario.values | job.work.values
-        return {job.work.title: close_loop(scenario._replace(values=values))}
-    titles = [baseline.title for baseline in job.work]
-    return dict(zip(titles, run_baselines(job.scenario(), job.work), strict=True))
+    """The trace of each method, by its title."""
+    scenario, traces = job.scenario(), {}
+    best_beams: BestBeams = {}
+    for loop in (method for method in job.methods if isinstance(method, Loop)):
+        site, entries, values = job.scenario(has_gnss=True) if loop.has_gnss else scenario
+        traces[loop.title] = close_loop(Scenario(site, entries, values | loop.values), best_beams)
+    if baselines := [method for method in job.methods if isinstance(method, Baseline)]:
+        titles = [baseline.title for baseline in baselines]
+        traces.update(zip(titles, run_baselines(scenario, baselines, best_beams), strict=True))
+    return traces
 
 
 def _scores(runs: list[Trace]) -> dict[str, Estimate]:

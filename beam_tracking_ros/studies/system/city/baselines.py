@@ -19,8 +19,7 @@ from ....core.records import ImuSample
 from ....core.types import NS_PER_S, Array
 from ....pipeline import Pipeline
 from ....simulation.link import LinkSimulator
-from ....stages.link_simulator import LinkSimulatorStage
-from .loop import Trace, stages_for
+from .loop import BestBeams, Trace, radio_for, stages_for
 from .scenarios import SLOT_S, Scenario
 
 # A beam and the ring around it, in a planar codebook.
@@ -187,11 +186,12 @@ class _Follower:
         return Probe(best.station, best.panel, self._radio.codebook.best(seen))
 
 
-def run_baselines(scenario: Scenario, baselines: Sequence[Baseline]) -> list[Trace]:
+def run_baselines(
+    scenario: Scenario, baselines: Sequence[Baseline], best_beams: BestBeams | None = None
+) -> list[Trace]:
     """Each slot is scored, then the sensors of its time are taken, then the methods measure."""
-    (stage,) = stages_for(scenario, "link_simulator")
-    assert isinstance(stage, LinkSimulatorStage)
-    radio, attitude_filter = _Radio(stage.simulator), Pipeline(stages_for(scenario, "attitude"))
+    radio = _Radio(radio_for(scenario, best_beams).simulator)
+    attitude_filter = Pipeline(stages_for(scenario, "attitude"))
     followers = [_Follower(baseline, radio) for baseline in baselines]
     imu, slots, start_ns = None, Slots(), None
     for entry in scenario.entries:

@@ -31,11 +31,11 @@ _BROAD_TRIALS = {"slow": "03_", "fast": "21_"}
 
 
 class Loop(NamedTuple):
-    """The shipped stages, with these parameters and these arguments of the scenario."""
+    """The shipped stages with these parameters, which must not change the simulated radio."""
 
     title: str
     values: dict[str, Any] = {}  # noqa: RUF012
-    arguments: dict[str, Any] = {}  # noqa: RUF012
+    has_gnss: bool = False
 
 
 class Row(NamedTuple):
@@ -63,11 +63,13 @@ def all_cases(options: StudyOptions) -> list[Case]:
     draws = [(drives[seed % len(drives)], seed) for seed in seeds]
     route = "real Oxford route and CFEAR-3 drift" if options.data else "simulated route and drift"
     whole = [partial(scenarios.city, *draw) for draw in draws]
+    ideal = [partial(scenarios.city, *draw, is_ideal=True) for draw in draws]
     short = [partial(scenarios.city, *draw, _SCANS_FOR_TRACKERS) for draw in draws]
     no_imu = [partial(scenarios.without_imu, *draw, _SCANS_WITHOUT_IMU) for draw in draws]
     cases = [
         Case(f"City, 9 km: {route}, with no GNSS", whole, list(_whole_drive_rows())),
         Case("Its first four minutes, with every tracker", short, list(_tracker_rows())),
+        Case("The whole drive with an ideal radio", ideal, [Row("ideal_", Loop(CLOSED_LOOP))]),
         Case("Its first eight minutes, with no IMU", no_imu, [Row("no_imu_", Loop(CLOSED_LOOP))]),
     ]
     for key, end in (("drone_", "the drone"), ("station_", "a station that follows it")):
@@ -85,7 +87,6 @@ def all_cases(options: StudyOptions) -> list[Case]:
 
 def _whole_drive_rows() -> Iterator[Row]:
     yield Row("", Loop(CLOSED_LOOP))
-    yield Row("ideal_", Loop(f"{CLOSED_LOOP}, ideal radio", arguments={"is_ideal": True}))
     yield Row("pose_alone_", Loop(POSE_ALONE, _GEOMETRIC))
     yield Row("feedback_", _TUNED_FEEDBACK)
     yield Row("sweeps_", Baseline(scenarios.SLOT_S, uses_gyro=True))
@@ -99,7 +100,7 @@ def _tracker_rows() -> Iterator[Row]:
     for name in ("auto", *TRACKERS):
         values = {"tracker": name, "publish_snapshot": name.startswith("monopulse")}
         yield Row(f"{name}_", Loop(name, values))
-    yield Row("geometric_gnss_", Loop("geometric, with GNSS", _GEOMETRIC, {"has_gnss": True}))
+    yield Row("geometric_gnss_", Loop("geometric, with GNSS", _GEOMETRIC, has_gnss=True))
     for uses_gyro in (False, True):
         yield from (Row(None, Baseline(*setting, uses_gyro)) for setting in _FEEDBACK_SETTINGS)
     yield from (Row(None, Baseline(period_s, uses_gyro=True)) for period_s in _SWEEP_PERIODS_S)

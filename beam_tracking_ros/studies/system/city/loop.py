@@ -8,13 +8,20 @@ import numpy as np
 
 from ....core import topics
 from ....core.params import Params
+from ....core.pose import Pose
 from ....core.radio import LinkQuality
 from ....core.records import Odometry
 from ....pipeline import Pipeline
 from ....report.metrics import HELD_DB
+from ....simulation.link import Best, LinkSimulator
+from ....site.site import Site
 from ....stages.catalogue import stage_class
+from ....stages.link_simulator import LinkSimulatorParams, LinkSimulatorStage
 from ....stages.stage import Stage
 from .scenarios import SLOT_S, Scenario
+
+# The best beam of each slot, by the slot's time.
+BestBeams = dict[float, Best]
 
 _P = TypeVar("_P", bound=Params)
 
@@ -60,6 +67,31 @@ class Trace:
         }
 
 
+class _SharingSimulator(LinkSimulator):
+    """Finding the best beam is a third of a run's cost, and is the same for every method."""
+
+    def __init__(self, like: LinkSimulator, site: Site, best_beams: BestBeams) -> None:
+        super().__init__(like.params, site, like.codebook)
+        self._best_beams = best_beams
+
+    def move(self, time_s: float, map_from_base: Pose) -> None:
+        super().move(time_s, map_from_base)
+        self._time_s = time_s
+
+    def best(self) -> Best:
+        if self._time_s not in self._best_beams:
+            self._best_beams[self._time_s] = super().best()
+        return self._best_beams[self._time_s]
+
+
+def radio_for(scenario: Scenario, best_beams: BestBeams | None) -> LinkSimulatorStage:
+    """Runs may share `best_beams` if they have the same true motion, site and radio."""
+    stage = LinkSimulatorStage(_params_from(LinkSimulatorParams, scenario.values), scenario.site)
+    if best_beams is not None:
+        stage.simulator = _SharingSimulator(stage.simulator, scenario.site, best_beams)
+    return stage
+
+
 def _params_from(kind: type[_P], values: dict[str, Any]) -> _P:
     known = kind().values()
     return kind.build({name: value for name, value in values.items() if name in known})
@@ -78,11 +110,10 @@ def _position_error_m(pose: Odometry | None, truth: Odometry) -> float:
     return math.dist(pose.pose.apply(pose.linear_velocity * elapsed_s), truth.pose.position)
 
 
-def close_loop(scenario: Scenario) -> Trace:
+def close_loop(scenario: Scenario, best_beams: BestBeams | None = None) -> Trace:
     """Attitude, position, steering and the link simulator, wired as their nodes are."""
-    stages: list[Any] = stages_for(
-        scenario, "attitude", "position_ekf", "beam_steering", "link_simulator"
-    )
+    stages: list[Any] = stages_for(scenario, "attitude", "position_ekf", "beam_steering")
+    stages.append(radio_for(scenario, best_beams))
     pipeline, position, steering = Pipeline(stages), stages[1], stages[2].steering
     trace = Trace(len(steering.codebook) * len(steering.panels))
     for entry in scenario.entries:
