@@ -6,7 +6,7 @@ from support.sweeps import LINE, logged, road
 from beam_tracking_ros.beam.calibration.fit import fit_calibration
 from beam_tracking_ros.beam.calibration.place_map import PlaceMap
 from beam_tracking_ros.beam.trackers.calibrated import CalibratedTracker
-from beam_tracking_ros.beam.trackers.tracker import LineOfSight
+from beam_tracking_ros.beam.trackers.tracker import Aim, LineOfSight
 from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.radio import Pilot
 from beam_tracking_ros.files.calibration_file import write_calibration
@@ -60,6 +60,16 @@ def test_steering_gets_the_raw_pilots_only_if_they_show_another_path(far_power, 
     tracker, sight = tracker_and_sight(0.0)
     tracker.take_pilots(sight, [Pilot(tracker.aim(sight).beam_index, 1.0), Pilot(2, far_power)])
     assert tracker.uses_codebook is is_passed_on
+
+
+def test_its_own_probe_is_never_taken_for_another_path():
+    """Even if the reading moves the belief so far that the beam is no longer a candidate."""
+    tracker, sight = tracker_and_sight(0.0)
+    (beam,) = tracker.probes(sight, 1)
+    tracker.realign(sight, Aim(0.7, 0.0, 0.01))
+    assert beam not in tracker.rank(sight).beams
+    tracker.take_pilots(sight, [Pilot(beam, 1.0)])
+    assert not tracker.uses_codebook
 
 
 @pytest.mark.parametrize(("azimuth", "is_covered"), [(0.5, True), (2.5, False)])

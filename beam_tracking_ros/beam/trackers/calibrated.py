@@ -36,6 +36,7 @@ class CalibratedTracker(BeamTracker):
         self._belief = SweepBelief(place_map)
         self._patterns = place_map.patterns
         self._azimuth_rate = AzimuthRate()
+        self._probed: list[int] = []
         self._station_position, self._codebook = station_position, codebook
         self.uses_codebook = codebook is not None
 
@@ -48,7 +49,8 @@ class CalibratedTracker(BeamTracker):
         return Aim(float(azimuth), float(elevation), sigma, int(beams[0]))
 
     def probes(self, sight: LineOfSight, budget: int) -> Sequence[int]:
-        return self._belief.probes(self._query(sight), budget) if budget > 0 else ()
+        self._probed = self._belief.probes(self._query(sight), budget) if budget > 0 else []
+        return self._probed
 
     def take_pilots(self, sight: LineOfSight, pilots: Sequence[Pilot]) -> BearingMeasurement:
         powers = {pilot.beam_index: pilot.power for pilot in pilots}
@@ -72,7 +74,8 @@ class CalibratedTracker(BeamTracker):
     def _shows_another_path(self, sight: LineOfSight, powers: dict[int, float]) -> bool:
         """Only then does steering's own belief get the raw pilots. Otherwise it would take a logged
         reflection or a GNSS error for a new path, and follow that without the calibration."""
-        own = max(powers.get(beam, 0.0) for beam in self.rank(sight).beams.tolist())
+        own_beams = self._probed + self.rank(sight).beams.tolist()
+        own = max(powers.get(beam, 0.0) for beam in own_beams)
         return max(powers.values()) > _OTHER_PATH_RATIO * own
 
     def _query(self, sight: LineOfSight) -> MapQuery:
