@@ -64,9 +64,9 @@ def test_steering_gets_the_raw_pilots_only_if_they_show_another_path(far_power, 
 
 def test_its_own_probe_is_never_taken_for_another_path():
     """Even if the reading moves the belief so far that the beam is no longer a candidate."""
-    tracker, sight = tracker_and_sight(0.0)
+    tracker, sight = tracker_and_sight(0.5)
     (beam,) = tracker.probes(sight, 1)
-    tracker.realign(sight, Aim(0.7, 0.0, 0.01))
+    tracker.realign(sight, Aim(-0.5, 0.0, 0.01))
     assert beam not in tracker.rank(sight).beams
     tracker.take_pilots(sight, [Pilot(beam, 1.0)])
     assert not tracker.uses_codebook

@@ -47,4 +47,5 @@ def test_particles_drift_as_the_logged_offsets_did():
     before = particles.sample_prior(place_map.prior(then), (0.0, 1.0), rng)
     before.offsets[:] = 0.0
     after = particles.propagate(before, then, now, place_map.prior(now), np.zeros(2), rng)
-    assert after.weights @ after.offsets[:, 0] == pytest.approx(1 / 20, rel=0.6)
+    # The sightline turned by 1/20 rad, and the ridge regression shrinks that.
+    assert 0.01 < after.weights @ after.offsets[:, 0] < 0.05

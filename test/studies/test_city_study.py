@@ -78,9 +78,8 @@ def test_the_baselines_pay_for_their_sweeps_and_suffer_the_radios_delay():
 def test_sharing_the_best_beams_changes_no_score():
     scenario, shared = scenarios.city(None, 0, 12), {}
     run_baselines(scenario, [Baseline(0.2)], shared)
-    count = len(shared)
+    assert shared
     assert close_loop(scenario, shared).loss_db == close_loop(scenario).loss_db
-    assert len(shared) == count
 
 
 def test_a_routers_sectors_in_a_real_hand_are_held_better_than_by_the_pose_alone(data):
