@@ -15,6 +15,7 @@ from timing import cpu_ms
 
 from beam_tracking_ros.beam.params import SteeringParams
 from beam_tracking_ros.beam.steering import BeamSteering
+from beam_tracking_ros.beam.warm_up import warm_up
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import Pilots
 from beam_tracking_ros.core.records import Odometry
@@ -92,6 +93,7 @@ def main(plot_path: Path | None) -> None:
     site = Site(stations, buildings=street_along(route, rng, stations).buildings)
     states = drive_along(route, 13.0, DURATION_S, 1.8).states(np.arange(0, DURATION_S, 1 / POSE_HZ))
     poses = [state._replace(pose_covariance=1e-4 * np.eye(6)) for state in states]
+    warm_up(SteeringParams(), site, BeamSteering(SteeringParams(), site).codebook, None)
     drive(site, poses[:400], {}, REALISTIC)
     cases = {
         "plain NumPy": plain_numpy(site, poses),
