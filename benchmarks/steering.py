@@ -93,7 +93,7 @@ def main(plot_path: Path | None) -> None:
     site = Site(stations, buildings=street_along(route, rng, stations).buildings)
     states = drive_along(route, 13.0, DURATION_S, 1.8).states(np.arange(0, DURATION_S, 1 / POSE_HZ))
     poses = [state._replace(pose_covariance=1e-4 * np.eye(6)) for state in states]
-    warm_up(SteeringParams(), site, BeamSteering(SteeringParams(), site).codebook, None)
+    warm_up(SteeringParams(), site, BeamSteering(SteeringParams(), site).codebook, None, True)
     drive(site, poses[:400], {}, REALISTIC)
     cases = {
         "plain NumPy": plain_numpy(site, poses),

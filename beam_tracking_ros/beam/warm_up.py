@@ -41,9 +41,10 @@ def _steer(steering: BeamSteering, panel: int, with_radio: bool) -> None:
     place = steering.site.stations[0].map_from_station
     position = place.apply(ahead) if steering.params.at_station else place.position - ahead
     pose, covariance = Pose.planar()._replace(position=position), 1e-3 * np.eye(6)
+    still = np.zeros(3)
     for step in range(1, 81):
         stamp_ns, arrival = step * NS_PER_S // 40, direction(0.02 if step < 52 else 0.3, 0.0)
-        probes = steering.take_pose(Odometry(stamp_ns, pose, *np.zeros((2, 3)), covariance)).probes
+        probes = steering.take_pose(Odometry(stamp_ns, pose, still, still, covariance)).probes
         if with_radio and probes:
             beams = [(probe.panel, probe.beam_index) for probe in probes.rows]
             gains = steering.codebook.gains([beam for _, beam in beams], arrival)[:, 0].tolist()
