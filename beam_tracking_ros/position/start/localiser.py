@@ -114,7 +114,11 @@ class Localiser:
 
     def move_to_paths(self, event: Event, radio: RadioMeasurement, since_ns: int) -> bool:
         """Fit the pose to the paths since that time, if enough of them agree on one."""
-        found = self._locate(since_ns, s.UNKNOWN_RAD, radio)
+        # With a free heading, bearings alone fit some pose even if one is a reflection's. The
+        # heading therefore keeps its own sigma, which grows for as long as all are rejected.
+        has_range = not np.isnan(radio.rows["values"][:, 0]).all()
+        yaw_sigma_rad = s.UNKNOWN_RAD if has_range else event.state.sigma(s.YAW)
+        found = self._locate(since_ns, yaw_sigma_rad, radio)
         if found is None or found.sigma_m > _FOUND_M:
             return False
         needed = _RECOVERY_AGREEMENT if len(radio.paths) < 3 else _MULTIPATH_AGREEMENT
