@@ -58,7 +58,7 @@ def test_a_record_is_serialised_only_while_something_off_the_bus_listens():
     with probing() as probe:
         bus, taken, unserialisable = Bus(), [], object()
         outlets = ports.Outlets(probe.node, [topics.IMU], bus)
-        bus["/imu/data"].takers.append(taken.append)
+        bus["/imu/data"].receivers.append(taken.append)
         ports.Inlet(probe.node, topics.IMU, print)
         probe.wait(0.5)
         outlets.publish(topics.IMU, unserialisable)
