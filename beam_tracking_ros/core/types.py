@@ -25,7 +25,7 @@ _compiler = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, _nrt
 def kernel(function: _Function) -> _Function:
     """Compile with numba: cached on disk, free of the GIL, and with IEEE division by zero.
 
-    Other kernels call a copy that has no Python wrapper, which halves the time to compile it.
+    Other kernels call a copy that has no Python wrapper, which is quicker to compile.
     """
     try:
         outer = _compiler(nogil=True, cache=True)(function)

@@ -40,7 +40,7 @@ class Stage(ABC, Generic[P]):
         self.timings = {topic.name: Timings() for topic in self.inputs}
         self.frames = StaticFrames(params.base_frame, self.health)
         self._clock = InputClock(self.inputs, self.health)
-        self._screens = {name: StrayScreen(name, self.health) for name in self.timings}
+        self._screens = {topic.name: StrayScreen(topic.name, self.health) for topic in self.inputs}
 
     def receive(self, topic: Topic, record: Any, arrival_ns: int) -> list[Output]:
         """Take one record and return what is to be published. A bad one is counted and skipped."""
@@ -48,7 +48,7 @@ class Stage(ABC, Generic[P]):
             self.frames.add(record)
             return []
         name = topic.name
-        self.health.counts[name] += 1
+        self.health.count(name)
         if name != self._clock.leader:  # Only the leader's stray stamps can move the clock.
             return self._process(topic, record, arrival_ns)
         outputs = []

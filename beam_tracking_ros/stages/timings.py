@@ -14,17 +14,15 @@ class Timings:
 
     def __init__(self) -> None:
         self._bins = array("q", [0]) * _BINS
-        self._is_empty = True
 
     def __bool__(self) -> bool:
-        return not self._is_empty
+        return bool(np.frombuffer(self._bins, np.int64).any())
 
     def add(self, duration_ns: int) -> None:
         self._bins[round(_BINS_PER_E_FOLD * math.log(duration_ns + 1))] += 1
-        self._is_empty = False
 
     def quantile_ms(self, share: float) -> float:
-        if self._is_empty:
+        if not self:
             return math.nan
         counts = np.frombuffer(self._bins, np.int64).cumsum()
         return math.exp(counts.searchsorted(max(share * counts[-1], 1)) / _BINS_PER_E_FOLD) * 1e-6
