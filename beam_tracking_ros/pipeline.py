@@ -22,16 +22,21 @@ class Pipeline:
         for stage in stages:
             for topic in stage.inputs:
                 self._receivers.setdefault(topic, []).append(stage)
+        self.inputs = frozenset(self._receivers)
         self._ticked_ns = 0
 
     def feed(self, entry: Entry) -> list[Output]:
         """Return all that the stages publish up to and in answer to one entry, in order."""
-        published = self._deliver([(entry.topic, entry.record)], entry.arrival_ns)
-        if abs(entry.arrival_ns - self._ticked_ns) >= _TICK_NS:
-            self._ticked_ns = entry.arrival_ns
+        return self.feed_all([(entry.topic, entry.record)], entry.arrival_ns)
+
+    def feed_all(self, records: list[Output], arrival_ns: int) -> list[Output]:
+        """The same, for any number of records that arrive together."""
+        published = self._deliver(records, arrival_ns)
+        if abs(arrival_ns - self._ticked_ns) >= _TICK_NS:
+            self._ticked_ns = arrival_ns
             for stage in self.stages:
-                outputs = stage.tick(entry.arrival_ns)
-                published += outputs + self._deliver(outputs, entry.arrival_ns)
+                outputs = stage.tick(arrival_ns)
+                published += outputs + self._deliver(outputs, arrival_ns)
         return published
 
     def _deliver(self, records: list[Output], arrival_ns: int) -> list[Output]:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from .core.errors import InputError
@@ -55,7 +56,7 @@ class LocalWorkers:
                 while waiting and len(busy) < self._count:
                     if (pipe := next((p for p in processes if p not in busy), None)) is None:
                         pipe, far_end = context.Pipe()
-                        processes[pipe] = context.Process(target=_serve, args=(far_end, work))
+                        processes[pipe] = context.Process(target=serve, args=(far_end, work))
                         processes[pipe].start()
                         far_end.close()
                     busy[pipe], job = waiting.popleft()
@@ -78,16 +79,23 @@ def _receive(pipe: Any, processes: dict[Any, Any]) -> Any:
         return pipe.recv()
     except (EOFError, OSError):
         process = processes.pop(pipe)
-        process.join()
         pipe.close()
-        cause = "perhaps for want of memory" if process.exitcode == -signal.SIGKILL else "crashed"
-        return Failure(InputError(f"its process ended with status {process.exitcode} ({cause})"))
+        return Failure(death_of(process, "its process"))
 
 
-def _serve(pipe: Connection, work: Callable[[Any], Any]) -> None:
+def death_of(process: BaseProcess, name: str) -> InputError:
+    """The error to show for a process that has closed its pipe too soon."""
+    process.join()
+    cause = "perhaps for want of memory" if process.exitcode == -signal.SIGKILL else "crashed"
+    return InputError(f"{name} ended with status {process.exitcode} ({cause})")
+
+
+def serve(
+    pipe: Connection, work: Callable[[Any], Any], on_terminate: Any = signal.default_int_handler
+) -> None:
     """Ctrl-C is left to the parent, which ends its workers in order."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, on_terminate)
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
             job = pipe.recv()

@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ..core.errors import InputError
 from ..core.interrupt import Interrupt
 from ..files.json_file import write_json
 from ..files.output import new_folder
-from ..offline import run_offline
+from ..offline.run import run_offline
 from ..plan import Plan, make_plan
 from ..recordings.opening import open_recording
 from .results import write_results
@@ -82,7 +83,8 @@ def carry_out(job: Job) -> None:
     record = {**job.identity(), "settings": job.settings()}
     plan = job.plan()
     with new_folder(job.folder) as draft:
-        write_results(plan, run_offline, draft, Interrupt(), lambda: None)
+        # The other cores have jobs of their own.
+        write_results(plan, partial(run_offline, may_fork=False), draft, Interrupt(), lambda: None)
         write_json(draft / _RECORD, record)
 
 

@@ -9,7 +9,7 @@ import click
 from ..core.errors import InputError
 from ..files.point_cloud_file import check_point_cloud_path, write_point_cloud
 from ..odometry.point_map import PointMap
-from ..offline import run_offline
+from ..offline.run import run_offline
 from ..plan import make_plan
 from ..recordings.opening import open_recording
 from . import options

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import click
@@ -22,7 +22,9 @@ _REDRAW_S = 0.1
 def progress(verb: str, recording: Recording) -> Iterator[Callable[[], None]]:
     """Yield what to call for each entry. The bar shows only on a terminal."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    # With no thread of its own to redraw it, the run is free to fork.
+    bar = Progress(console=console, auto_refresh=False, transient=True)
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task(verb, total=sum(recording.counts.values()))
         done, due_s = 0, 0.0
 
@@ -32,7 +34,7 @@ def progress(verb: str, recording: Recording) -> Iterator[Callable[[], None]]:
             done += 1
             if (now_s := time.monotonic()) > due_s:
                 due_s = now_s + _REDRAW_S
-                bar.update(task, completed=done)
+                bar.update(task, completed=done, refresh=True)
 
         yield step
 

@@ -28,12 +28,12 @@ _ORIGIN = np.zeros(3)
 
 
 class Collector:
-    """Each file appears with its first row."""
+    """Each file appears with its first row. `reader` is the health of the recording."""
 
     def __init__(
         self, folder: Path, files: ExitStack, outcome: Outcome, frames: FrameParams, reader: Health
     ) -> None:
-        self._reader = reader
+        self.reader = reader
         self.outcome = outcome
         self.bag: BagWriter = files.enter_context(write_bag(folder / "bag"))
         self._folder, self._files, self._frames = folder, files, frames
@@ -74,7 +74,7 @@ class Collector:
 
     def note_statuses(self, statuses: Iterable[Status] = ()) -> None:
         """Add the nodes' statuses to the history, and that of the recording's reader."""
-        for status in (summarise("input", self._reader), *statuses):
+        for status in (summarise("input", self.reader), *statuses):
             node = status.name.rpartition("/")[2]
             if node != "player":  # It repeats what the reader says.
                 self.outcome.history.add(node, status, self.outcome.duration_s)
@@ -126,7 +126,6 @@ class Collector:
 def collect(
     folder: Path, outcome: Outcome, frames: FrameParams, reader: Health
 ) -> Iterator[Collector]:
-    """`reader` is the health of the recording."""
     with ExitStack() as files:
         collector = Collector(folder, files, outcome, frames, reader)
         yield collector
