@@ -20,6 +20,7 @@ from ..files.output import new_folder
 from ..offline.run import run_offline
 from ..plan import Plan, make_plan
 from ..recordings.opening import open_recording
+from .garbage import few_collections
 from .results import write_results
 
 TABLE, PAGE = "batch.csv", "batch.html"
@@ -76,6 +77,7 @@ class Job:
         return True
 
 
+@few_collections()
 def carry_out(job: Job) -> None:
     """Write the job's folder, whole or not at all."""
     if job.is_done():  # A cluster runs a job again if its worker died before reporting.

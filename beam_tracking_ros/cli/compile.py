@@ -1,7 +1,6 @@
 """`beam-tracking compile`, and the compiling that a first run needs, on all cores."""
 
 import pickle
-import subprocess
 import sys
 import threading
 from collections import deque
@@ -9,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 import click
@@ -20,13 +20,20 @@ from ..plan import Plan
 from ..site.site import Site
 from ..stages import catalogue
 from ..workers import usable_cores
-from . import terminal
+from . import garbage, terminal
 
 _Task = Callable[[], None]
 
 # The slowest to compile come first, so that the cores finish at about the same time.
-_ORDER = ("position_ekf", "attitude", "radar_odometry", "beam_steering")
-_IN_A_HELPER = "import pickle, sys; pickle.load(sys.stdin.buffer)()"
+_ORDER = ("position_ekf", "beam_steering", "attitude", "radar_odometry")
+# It answers each task with an empty line. Kernels that its tasks share are compiled only once.
+_HELPER = f"""
+import gc, pickle, sys
+gc.set_threshold({garbage.THRESHOLD})
+while True:
+    pickle.load(sys.stdin.buffer)()
+    print(flush=True)
+"""
 
 
 @click.command()
@@ -64,7 +71,7 @@ class _Compilation(event.Listener):
         order = [*_ORDER, *tasks]
         self._waiting = deque(sorted(tasks, key=order.index))
         self._threads: list[threading.Thread] = []
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._processes: list[Popen[bytes]] = []
         self._bar = terminal.Activities("Compiling, which is needed only once", len(tasks))
         self._has_compiled = False
 
@@ -88,7 +95,7 @@ class _Compilation(event.Listener):
             self._has_compiled = True
             self._bar.show()
             for _ in range(min(usable_cores() - 1, len(self._waiting))):
-                self._threads.append(threading.Thread(target=self._work, args=(self._in_helper,)))
+                self._threads.append(threading.Thread(target=self._work_in_helper))
                 self._threads[-1].start()
 
     def on_end(self, _: Any) -> None:
@@ -103,14 +110,20 @@ class _Compilation(event.Listener):
             with self._bar.doing(name):
                 do(name)
 
-    def _in_helper(self, name: str) -> None:
+    def _work_in_helper(self) -> None:
         """A helper only fills the cache. If it fails, the run itself compiles, or says why not."""
-        quiet = subprocess.DEVNULL
-        with suppress(OSError):
-            words = [sys.executable, "-c", _IN_A_HELPER]
-            process = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
-            self._processes.append(process)
-            process.communicate(pickle.dumps(self._for_helpers[name]))
+        words = [sys.executable, "-c", _HELPER]
+        with suppress(OSError), Popen(words, stdin=PIPE, stdout=PIPE, stderr=DEVNULL) as helper:
+            self._processes.append(helper)
+
+            def ask(name: str) -> None:
+                assert helper.stdin and helper.stdout
+                pickle.dump(self._for_helpers[name], helper.stdin)
+                helper.stdin.flush()
+                helper.stdout.readline()
+
+            self._work(ask)
+            helper.kill()
 
 
 def _warm_up(

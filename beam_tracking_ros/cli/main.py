@@ -10,6 +10,7 @@ from importlib import import_module
 import click
 
 from ..core.errors import InputError
+from .garbage import few_collections
 
 INTERRUPTED = 130
 
@@ -50,6 +51,7 @@ def cli() -> None:
     """Keep a millimetre-wave phased array pointed from a moving vehicle."""
 
 
+@few_collections()
 def main(arguments: list[str] | None = None) -> int:
     # The matrices are tiny, and idle BLAS threads would spin on a shared computer.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

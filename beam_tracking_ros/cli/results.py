@@ -1,9 +1,7 @@
 """What `run`, `replay` and `demo` share: the results folder, and the printed summary."""
 
-import gc
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +64,7 @@ def write_results(
     plan.site.report(plan.recording.health)
     outcome = Outcome(plan.recording.description, plan.site)
     frames = next(map(plan.params, reversed(plan.values)), FrameParams())
-    with _few_collections(), collect(folder, outcome, frames, plan.recording.health) as collector:
+    with collect(folder, outcome, frames, plan.recording.health) as collector:
         runner(plan, collector, stop, step)
     outcome.is_interrupted, outcome.wall_s = bool(stop), time.monotonic() - started_s
     if not (len(outcome.odometry) or len(outcome.attitude) or len(outcome.pose)):
@@ -83,19 +81,6 @@ def write_results(
     for failure in _write_report(folder / "report.html", outcome, errors, metrics):
         click.echo(f"warning: report: {failure}", err=True)
     return metrics
-
-
-@contextmanager
-def _few_collections() -> Iterator[None]:
-    """Keep the garbage collector from walking numba's objects, and each record many times over."""
-    thresholds = gc.get_threshold()
-    gc.freeze()
-    gc.set_threshold(20_000, *thresholds[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-        gc.unfreeze()
 
 
 def _write_report(
