@@ -4,15 +4,18 @@ python benchmarks/offline.py car scans    # real recordings; these need BEAM_TRA
 python benchmarks/offline.py length       # time and memory at ten times the length
 python benchmarks/offline.py first        # the first run after an install
 
-CPU time is that of all threads and helpers together. Wall time means little on a busy machine.
+CPU time is that of all threads and helpers together, and memory is that of the largest process.
+Wall time means little on a busy machine.
 """
 
 import io
 import os
+import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,6 +33,7 @@ from beam_tracking_ros.plan import make_plan
 from beam_tracking_ros.recordings.opening import open_recording
 from beam_tracking_ros.simulation.drive import DriveParams
 
+_RUNS = 5
 _SCANS = 1000
 _SCAN_PERIOD_US = 250_000
 
@@ -54,9 +58,17 @@ def command(*arguments: object, **environment: str) -> Cost:
     return Cost(time.monotonic() - started_s, cpu_s, usage.ru_maxrss / 1024)
 
 
-def run_compiled(recording: Path, out: Path) -> Cost:
+def compare(recording: Path, scratch: Path, baseline_s: Callable[[], float]) -> None:
+    """Time a few runs, each between two baselines, since a shared machine's speed drifts."""
     compile_stages(make_plan(open_recording(recording)))
-    return command("run", recording, "--out", out)
+    before_s, ratios = baseline_s(), []
+    for index in range(_RUNS):
+        cost, after_s = command("run", recording, "--out", scratch / f"out-{index}"), baseline_s()
+        beside_s, before_s = (before_s + after_s) / 2, after_s
+        ratios.append((cost.wall_s / beside_s, cost.cpu_s / beside_s))
+        print(f"  {cost}; {ratios[-1][0]:.2f} times the baseline's {beside_s:.2f} s")
+    wall, cpu = np.median(ratios, axis=0)
+    print(f"  median: {wall:.2f} times the baseline in wall time, and {cpu:.2f} in CPU")
 
 
 def real(relative: str) -> Path:
@@ -71,10 +83,8 @@ def car(scratch: Path) -> None:
             for connection, _, data in reader.messages():
                 reader.deserialize(data, connection.msgtype)
 
-    read_s = np.median([cpu_ms(read)[1] for _ in range(3)]) / 1e3
-    cost = run_compiled(bag, scratch / "out")
-    print(f"rtk_car-70: {cost}")
-    print(f"  rosbags reads it in {read_s:.2f} s of CPU; run takes {cost.cpu_s / read_s:.1f} times")
+    print("rtk_car-70, beside rosbags reading it:")
+    compare(bag, scratch, lambda: statistics.median(cpu_ms(read)[1] for _ in range(3)) / 1e3)
 
 
 def scans(scratch: Path) -> None:
@@ -85,14 +95,14 @@ def scans(scratch: Path) -> None:
     (folder := scratch / "oxford/radar").mkdir(parents=True)
     for index, file in zip(range(_SCANS), cycle(files + files[-2:0:-1])):
         (folder / f"{int(files[0].stem) + index * _SCAN_PERIOD_US}.png").symlink_to(file)
-    contents = [file.read_bytes() for file in files] * 3
-    pillow_ms = np.median([cpu_ms(Image.open(io.BytesIO(each)).load)[1] for each in contents])
-    ours_ms = np.median([cpu_ms(decode_png, each)[1] for each in contents])
-    cost = run_compiled(folder.parent, scratch / "out")
-    cpu, wall = (1e3 * seconds / _SCANS / pillow_ms for seconds in (cost.cpu_s, cost.wall_s))
-    print(f"{_SCANS:,} Oxford scans: {cost}")
-    print(f"  Pillow decodes one in {pillow_ms:.1f} ms, and this package in {ours_ms:.1f} ms")
-    print(f"  a scan takes {cpu:.2f} of Pillow's time in CPU, and {wall:.2f} in wall time")
+    contents = [file.read_bytes() for file in files] * 15
+
+    def decoding_s(decode: Callable[[bytes], object]) -> float:
+        return _SCANS * statistics.median(cpu_ms(decode, each)[1] for each in contents) / 1e3
+
+    print(f"{_SCANS:,} Oxford scans, beside Pillow decoding them:")
+    compare(folder.parent, scratch, partial(decoding_s, lambda c: Image.open(io.BytesIO(c)).load()))
+    print(f"  this package decodes them in {decoding_s(decode_png):.2f} s")
 
 
 def length(scratch: Path) -> None:

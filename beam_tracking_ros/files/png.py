@@ -55,11 +55,12 @@ def _decode_simple(content: bytes, height: int, width: int) -> NDArray[np.uint8]
     while at + _CHUNK.size <= len(content):
         length, kind = _CHUNK.unpack_from(content, at)
         if kind == b"IDAT":
-            parts.append(content[at + _CHUNK.size : at + _CHUNK.size + length])
+            parts.append(memoryview(content)[at + _CHUNK.size : at + _CHUNK.size + length])
         at += _CHUNK.size + length + _CHECKSUM_BYTES
     stream, stride = b"".join(parts), width + 1  # A row starts with the number of its filter.
     try:
-        first_rows = zlib.decompressobj().decompress(stream, _ROWS_PEEKED * stride)
+        peeked = _ROWS_PEEKED * stride
+        first_rows = zlib.decompressobj().decompress(stream[: 2 * peeked], peeked)
         if set(first_rows[::stride]) != {_SUB_FILTER}:
             return None
         inflated = imagecodecs.deflate_decode(stream, out=height * stride)

@@ -17,8 +17,12 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     """A whole file, unless it is missing, unreadable or past the limit."""
     try:
         with path.open("rb") as file:
-            content = b"" if path.stat().st_size > max_bytes else file.read(max_bytes + 1)
-            if max(len(content), path.stat().st_size) > max_bytes:
+            # A read allocates all that it asks for. A pipe holds more than its size says.
+            size = path.stat().st_size
+            content = b"" if size > max_bytes else file.read(size + 1)
+            if len(content) > size:
+                content += file.read(max_bytes - size)
+            if max(len(content), size) > max_bytes:
                 raise InputError(f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -53,7 +53,9 @@ class _Radar(Painter):
             parts = []
             for each in scans:
                 kept = rows_of(each)[:: len(rows_of(each)) * len(scans) // limit + 1, :2]
-                parts.append(each.odom_from_base.apply(np.pad(kept, ((0, 0), (0, 1)))))
+                parts.append(
+                    kept @ each.odom_from_base.rotation.T[:2] + each.odom_from_base.position
+                )
             return np.concatenate(parts)
 
         returns = in_odom(lambda view: view.returns, _MAX_RETURNS)

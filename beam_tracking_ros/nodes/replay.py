@@ -77,7 +77,7 @@ def _record(node: Node, plan: Plan, player: Player, collector: Collector) -> Non
     def keep(topic: Topic, data: bytes) -> None:
         record = None if topic.record is Markers else decode(topic, data)
         if player.played:
-            collector.add_output(Entry(topic, record, player.now_ns), data)
+            collector.add_serialised(Entry(topic, record, player.now_ns), data)
         elif topic in topics.LATCHED:
             early.append((topic, data))
         while early and player.played:

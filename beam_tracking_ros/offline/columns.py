@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice, repeat
 from operator import attrgetter
 from typing import Any
@@ -14,7 +15,7 @@ from ..stages.stage import Output
 
 # Topics are compared by identity, which a copy from another process lacks.
 _TOPICS = {topic: topic for topic in vars(topics).values() if isinstance(topic, Topic)}
-_LAYOUT = attrgetter("shape", "dtype")
+_DTYPE = attrgetter("dtype")
 
 
 class OutputLists(list[list[Output]]):
@@ -39,8 +40,9 @@ class _Column:
     def __reduce__(self) -> tuple[Any, ...]:
         values, kinds = self._values, set(map(type, self._values))
         kind = kinds.pop() if len(kinds) == 1 else None
-        if kind is np.ndarray and values[0].ndim and len(set(map(_LAYOUT, values))) == 1:
-            return iter, (np.array(values),)
+        if kind is np.ndarray and values[0].ndim and len(set(map(_DTYPE, values))) == 1:
+            with suppress(ValueError):  # Their shapes may differ.
+                return iter, (np.array(values),)
         if kind is tuple:
             return _tuples, (list(map(len, values)), _Column(list(chain.from_iterable(values))))
         if getattr(kind, "_fields", ()):

@@ -1,12 +1,12 @@
 """Works on one job in a fork of this process, while this process prepares the next."""
 
 import multiprocessing
-import os
 import pickle
 import signal
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..workers import Failure, death_of, serve, usable_cores
@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 def can_fork() -> bool:
     """Whether a helper is useful and safe. Another thread could hold a lock at the fork."""
     with suppress(OSError):
-        return usable_cores() > 1 and len(os.listdir("/proc/self/task")) == 1
+        return usable_cores() > 1 and len(list(Path("/proc/self/task").iterdir())) == 1
     return False
 
 

@@ -138,9 +138,8 @@ def _collect(
 ) -> None:
     if entry.topic is topics.DIAGNOSTICS:
         collector.reader = entry.record
-        statuses = outputs.pop(0)[1].statuses + later.pop(0)[1].statuses
-        collector.add_output(entry._replace(record=Diagnostics(entry.arrival_ns, statuses)))
+        statuses = outputs[0][1].statuses + later.pop(0)[1].statuses
+        outputs[0] = topics.DIAGNOSTICS, Diagnostics(entry.arrival_ns, statuses)
     else:
         collector.add_input(entry)
-    for topic, record in outputs + later:
-        collector.add_output(Entry(topic, record, entry.arrival_ns))
+    collector.add_outputs(outputs + later, entry.arrival_ns)

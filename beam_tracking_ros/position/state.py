@@ -13,7 +13,7 @@ import numpy as np
 from ..core import kalman, matrices, rotations
 from ..core.pose import Pose
 from ..core.types import Array, kernel
-from ..core.vectors import cross, dot
+from ..core.vectors import Vector, cross, dot
 
 RADAR, WHEELS, SOURCES = 0, 1, 2
 ANCHOR_SLOTS = 4
@@ -79,6 +79,11 @@ class State(NamedTuple):
     @property
     def speed(self) -> float:
         return math.hypot(*self.mean[VELOCITY : VELOCITY + 3].tolist())
+
+    @property
+    def body_velocity(self) -> Vector:
+        x, y, z, w = self.orientation.tolist()
+        return rotations.rotated((-x, -y, -z, w), self.mean[VELOCITY : VELOCITY + 3].tolist())
 
     @property
     def speed_sigma(self) -> float:

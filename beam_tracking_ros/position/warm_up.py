@@ -11,7 +11,7 @@ from ..core.types import NS_PER_S
 from ..site.site import Site, Station
 from .filter import PositionFilter
 from .params import PositionParams
-from .state import RADAR, SIZE, body_velocity
+from .state import RADAR
 
 
 def warm_up(params: PositionParams, site: Site, with_radio: bool) -> None:
@@ -29,4 +29,3 @@ def warm_up(params: PositionParams, site: Site, with_radio: bool) -> None:
         if count > 15:
             spare.add_radar_odometry(Odometry(stamp_ns, here, still, still))
     spare.map_from_odom(RADAR)
-    body_velocity(np.zeros(SIZE), here.orientation)  # The constraints need it once at rest.

@@ -15,10 +15,12 @@ from ..core.display import Status
 from ..core.health import Health
 from ..core.radio import BeamCommand, BeamState
 from ..core.records import ImuSample, Odometry
+from ..messages.codec import encode
 from ..recordings.bags.writer import BagWriter, write_bag
 from ..recordings.recording import Entry
 from ..stages.frames import FrameParams, StaticFrames
 from ..stages.monitor import summarise
+from ..stages.stage import Output
 from .outcome import Outcome
 from .tum import TumWriter, as_seconds
 
@@ -60,15 +62,19 @@ class Collector:
         self.outcome.first_ns = self.outcome.first_ns or entry.arrival_ns
         self.outcome.last_ns = entry.arrival_ns
         if entry.topic in _COPIED_INPUTS:
-            self.add_output(entry)
+            self.add_outputs([(entry.topic, entry.record)], entry.arrival_ns)
         elif entry.topic is topics.GNSS and (fix := entry.record).has_fix:
             self.outcome.fixes.add(fix.stamp_ns, (fix.latitude, fix.longitude, fix.altitude))
 
-    def add_output(self, entry: Entry, serialised: bytes | None = None) -> None:
-        if serialised is None:
-            self.bag.write(entry)
-        else:
-            self.bag.write_serialised(entry.topic, serialised, entry.arrival_ns)
+    def add_outputs(self, outputs: Iterable[Output], arrival_ns: int) -> None:
+        for topic, record in outputs:
+            self.bag.write_serialised(topic, encode(topic, record), arrival_ns)
+            if take := self._receivers.get(topic):
+                take(record)
+
+    def add_serialised(self, entry: Entry, data: bytes) -> None:
+        """Take an output that a live node has published as these bytes."""
+        self.bag.write_serialised(entry.topic, data, entry.arrival_ns)
         if take := self._receivers.get(entry.topic):
             take(entry.record)
 

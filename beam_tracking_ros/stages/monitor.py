@@ -53,10 +53,10 @@ class StatusMonitor:
         status = summarise(stage.name, health)
         status.values["running without"] = _names(_missing(stage.inputs, received))
         status.values.update((name + SILENCE, round(age, 1)) for name, age in silent_s.items())
-        for name, timings in stage.timings.items():
-            if timings:
-                status.values[f"{name} median (ms)"] = round(timings.quantile_ms(0.5), 4)
-                status.values[f"{name} p99 (ms)"] = round(timings.quantile_ms(0.99), 4)
+        for name in (topic.name for topic in received):
+            if times_ms := stage.timings[name].quantiles_ms(0.5, 0.99):
+                status.values[f"{name} median (ms)"] = round(times_ms[0], 4)
+                status.values[f"{name} p99 (ms)"] = round(times_ms[1], 4)
         level = Level.WARN if current else Level.OK
         return status._replace(level=level, summary="; ".join(current) or "OK")
 

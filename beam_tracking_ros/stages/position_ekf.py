@@ -24,6 +24,7 @@ from .stage import Output, Stage
 _TF_INTERVAL_NS = 49_000_000
 _ODOMETRY_WAIT_NS = 2 * NS_PER_S
 _UNDER_WAY_M = 10.0
+_IDENTITY = Pose.planar()
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,7 @@ class PositionStage(Stage[PositionStageParams]):
         edges = [Transform(stamp_ns, pose, params.map_frame, params.odom_frame)]
         unowned = map_from_odom is None and params.odom_source == "auto"
         if unowned and stamp_ns - self._first_ns >= _ODOMETRY_WAIT_NS:
-            edges.append(Transform(stamp_ns, Pose.planar(), params.odom_frame, params.base_frame))
+            edges.append(Transform(stamp_ns, _IDENTITY, params.odom_frame, params.base_frame))
         return Transforms(stamp_ns, tuple(edges))
 
     def _idle(self, now_ns: int) -> Iterable[Output]:

@@ -15,14 +15,13 @@ class Timings:
     def __init__(self) -> None:
         self._bins = array("q", [0]) * _BINS
 
-    def __bool__(self) -> bool:
-        return bool(np.frombuffer(self._bins, np.int64).any())
-
     def add(self, duration_ns: int) -> None:
         self._bins[round(_BINS_PER_E_FOLD * math.log(duration_ns + 1))] += 1
 
-    def quantile_ms(self, share: float) -> float:
-        if not self:
-            return math.nan
+    def quantiles_ms(self, *shares: float) -> list[float]:
+        """Empty before the first duration."""
         counts = np.frombuffer(self._bins, np.int64).cumsum()
-        return math.exp(counts.searchsorted(max(share * counts[-1], 1)) / _BINS_PER_E_FOLD) * 1e-6
+        if not (total := counts.item(-1)):
+            return []
+        bins = counts.searchsorted([max(math.ceil(share * total), 1) for share in shares])
+        return [math.exp(index / _BINS_PER_E_FOLD) * 1e-6 for index in bins.tolist()]

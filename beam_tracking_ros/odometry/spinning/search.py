@@ -7,6 +7,7 @@ them.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.types import Array, kernel
 from .returns import X, Y
@@ -26,12 +27,14 @@ def candidate_poses(
 ) -> list[Array]:
     """The best-supported distinct poses within a shift and a turn of `pose`, best first."""
     surfaces, targets = _thinned(surfaces), _thinned(targets)
+    targets = targets[np.argsort(targets[:, X], kind="stable")]
     cells = math.ceil(min(shift_m, _MAX_SHIFT_M) / _CELL_M) + 1
     steps = math.ceil(min(turn, _MAX_TURN) / _YAW_STEP)
     votes = np.zeros((2 * steps + 1, 2 * cells + 1, 2 * cells + 1))
     for step, layer in enumerate(votes, -steps):
         turned = placed(surfaces, pose + np.array((0, 0, step * _YAW_STEP)), np.zeros(3))
-        _vote(turned, targets, layer)
+        firsts = targets[:, X].searchsorted(turned[:, X] - cells * _CELL_M)
+        _vote(turned, targets, firsts, layer)
     poses = []
     for _ in range(_CANDIDATES):
         k, i, j = (int(index) for index in np.unravel_index(votes.argmax(), votes.shape))
@@ -46,14 +49,19 @@ def _thinned(surfaces: Array) -> Array:
 
 
 @kernel
-def _vote(surfaces: Array, targets: Array, votes: Array) -> None:
-    """Share each vote among the four shifts about it. The middle of `votes` is no shift."""
+def _vote(surfaces: Array, targets: Array, firsts: NDArray[np.intp], votes: Array) -> None:
+    """Share each vote among the four shifts about it. The middle of `votes` is no shift.
+
+    The targets are in order of x, and `firsts` has the first within reach of each surface point.
+    """
     cells = len(votes) // 2
     for a in range(len(surfaces)):
-        for b in range(len(targets)):
+        for b in range(firsts[a], len(targets)):
             x = (targets[b, X] - surfaces[a, X]) / _CELL_M + cells
             y = (targets[b, Y] - surfaces[a, Y]) / _CELL_M + cells
-            if not ((x >= 0) & (x < 2 * cells) & (y >= 0) & (y < 2 * cells)):
+            if x >= 2 * cells:
+                break
+            if not ((x >= 0) & (y >= 0) & (y < 2 * cells)):
                 continue
             cosine = surfaces[a, NORMAL_X] * targets[b, NORMAL_X]
             if abs(cosine + surfaces[a, NORMAL_Y] * targets[b, NORMAL_Y]) >= _MIN_COSINE:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...core import rotations
 from ...core.records import ImuSample, Odometry
 from ...core.types import NS_PER_S, Array
 from ..sources.gnss import Fix
@@ -34,7 +35,7 @@ class MotionHistory:
 
     def add_orientation(self, sample: ImuSample) -> None:
         orientation, before = sample.orientation, self._orientation
-        if orientation is not None and self._imu.orientation_of_base(sample) is not None:
+        if orientation is not None and rotations.is_valid(orientation):
             turn = 0.0 if before is None else kinematics.vertical_turn(before, orientation)
             self._orientation = orientation
             self._tracks["compass"].add_change(self._seconds(sample.stamp_ns), turn)

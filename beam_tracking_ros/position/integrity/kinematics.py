@@ -5,11 +5,12 @@ so that the monitor can try others.
 """
 
 import math
-from collections import deque
+from array import array
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core import rotations
 from ...core.types import Array, ComplexArray, kernel
@@ -34,6 +35,10 @@ _SCATTER_SHARE, _GNSS_M_S = 0.35, 0.1
 _UPRIGHT = 0.85  # The cosine of the greatest tilt at which the motion is taken as planar.
 _TILTING_RAD, _TILT_CELLS = math.radians(7.0), 12  # More than a car leans, within three seconds.
 
+_UNKNOWN_VALUES = np.full((QUANTITIES, CELLS), np.nan, complex)
+_UNIT_SIGMAS = np.ones((QUANTITIES, CELLS))
+_UNKNOWN_SECOND = np.full(_SMOOTH, np.nan)
+
 Values = Mapping[str, Any]
 
 
@@ -45,9 +50,7 @@ class Kinematics(NamedTuple):
 
     @staticmethod
     def of(rows: Mapping[int, tuple[Any, Any]]) -> "Kinematics":
-        motion = Kinematics(
-            np.full((QUANTITIES, CELLS), np.nan, complex), np.ones((QUANTITIES, CELLS))
-        )
+        motion = Kinematics(_UNKNOWN_VALUES.copy(), _UNIT_SIGMAS.copy())
         for quantity, (values, sigmas) in rows.items():
             motion.values[quantity], motion.sigmas[quantity] = values, sigmas
         return motion
@@ -57,36 +60,29 @@ class RunningSums:
     """Running sums of a sensor's rates, so that a difference gives their mean over any time."""
 
     def __init__(self) -> None:
-        self._rows: deque[tuple[float, ...]] = deque()
-        self._table: Array | None = None
+        self._rows = array("d")  # Each is a time and the sums.
+        self._width = 0
 
     def __bool__(self) -> bool:
-        return len(self._rows) > 1
+        return len(self._rows) > self._width
 
     def add_level(self, time_s: float, *values: float) -> None:
         """Add values that are sums already, such as a position."""
-        rows, self._table = self._rows, None
-        if not rows or time_s > rows[-1][0]:
-            rows.append((time_s, *values))
-        while rows[0][0] < time_s - CELLS * CELL_S - 2 * _GAP_S:
-            rows.popleft()
+        rows, self._width = self._rows, 1 + len(values)
+        if not rows or time_s > rows[-self._width]:
+            rows.extend((time_s, *values))
+        while rows[0] < time_s - CELLS * CELL_S - 2 * _GAP_S:
+            del rows[: self._width]
 
     def add_change(self, time_s: float, *changes: float) -> None:
-        sums = self._rows[-1][1:] if self._rows else (0.0,) * len(changes)
+        sums = self._rows[-len(changes) :] or (0.0,) * len(changes)
         self.add_level(
-            time_s, *(a + (b if b == b else 0.0) for a, b in zip(sums, changes, strict=True))
+            time_s, *[a + (b if b == b else 0.0) for a, b in zip(sums, changes, strict=True)]
         )
 
     def rates(self, end_s: float, delay_s: float = 0.0) -> Array:
         """A row for each sum: its mean rate in each cell up to `end_s`, by the IMU's clock."""
-        if self._table is None:
-            self._table = np.array(self._rows)
-        return _rates(self._table, end_s + delay_s)
-
-
-def imu_means(log: Array, end_s: float) -> Array:
-    """Rows of the three rates and the three forces, averaged in each cell."""
-    return _cell_means(log, end_s)
+        return _rates(np.array(self._rows).reshape(-1, self._width), end_s + delay_s)
 
 
 def imu_motion(means: Array, stated: Array, values: Values) -> Kinematics:
@@ -95,16 +91,10 @@ def imu_motion(means: Array, stated: Array, values: Values) -> Kinematics:
     rates = axes @ means[:3] * (values["imu.gyro_scale"] * (-1) ** values["imu.left_handed"])
     forward, left, up = axes @ means[3:] * values["imu.accel_scale"]
     rows = _turns(np.where(up < _UPRIGHT * GRAVITY, np.nan, rates[2]), _GYRO_RAD_S)
-    rows[ACCELERATION] = smooth(smooth(smooth(forward + 1j * left))), _ACCELEROMETER_M_S2
-    # A drone or a handset does not follow its course as a car does.
-    tilt = np.nan_to_num(rates[0] + 1j * rates[1]).cumsum() * CELL_S
-    tilt_change = np.abs(tilt - tilt[(np.arange(CELLS) - _TILT_CELLS).clip(min=0)])
-    is_tilting = (
-        np.convolve((tilt_change > _TILTING_RAD) & (tilt_change < 1.0), np.ones(_TILT_CELLS))[
-            :CELLS
-        ]
-        > 0
-    )
+    rows[ACCELERATION] = smooth(forward + 1j * left, 3), _ACCELEROMETER_M_S2
+    is_tilting = _is_tilting(
+        rates
+    )  # A drone or a handset does not follow its course as a car does.
     rows[ACCELERATION][0][is_tilting] = rows[CURVE][0][is_tilting] = np.nan
     return Kinematics.of(rows)
 
@@ -126,7 +116,7 @@ def odometry_motion(rates: Array, group: str, values: Values) -> Kinematics:
     else:
         velocity, turn = rates[3] * scale + 0j, np.full(CELLS, np.nan)
     rows = _turns(turn, _ODOMETRY_RAD_S)
-    velocity = smooth(smooth(velocity))
+    velocity = smooth(velocity, 2)
     acceleration = _slope(velocity) + 1j * smooth(velocity) * rows[CURVE][0]
     rows |= {SPEED: (np.abs(velocity), _ODOMETRY_M_S), VELOCITY: (velocity, _ODOMETRY_M_S)}
     return Kinematics.of({**rows, ACCELERATION: (acceleration, _ODOMETRY_M_S2)})
@@ -134,13 +124,12 @@ def odometry_motion(rates: Array, group: str, values: Values) -> Kinematics:
 
 def gnss_motion(rates: Array, sigma_m: float, is_mirrored: bool) -> Kinematics:
     """The turn rate and the acceleration are right only if the vehicle moves the way it faces."""
-    velocity = smooth(smooth(rates[0] + 1j * rates[1] * (-1) ** is_mirrored))
+    velocity = smooth(rates[0] + 1j * rates[1] * (-1) ** is_mirrored, 2)
     speed, sigma = np.abs(velocity), math.hypot(_SCATTER_SHARE * sigma_m, _GNSS_M_S)
     course = np.where(speed > 4 * sigma, velocity, np.nan)
-    curve, gain = np.full(CELLS, np.nan), _slope(speed)
-    curve[_SMOOTH:] = np.angle(course[_SMOOTH:] * course[:-_SMOOTH].conj())
-    mean_speed = smooth(speed).clip(min=sigma)
-    acceleration = gain + 1j * mean_speed * np.nan_to_num(curve)
+    curve = np.angle(course * _a_second_ago(course).conj())
+    mean_speed = np.maximum(smooth(speed), sigma)
+    acceleration = _slope(speed) + 1j * mean_speed * np.where(np.isnan(curve), 0.0, curve)
     curve_sigma = np.hypot(1.5 * sigma / mean_speed, _SIDESLIP_RAD_S)
     return Kinematics.of(
         {
@@ -153,26 +142,56 @@ def gnss_motion(rates: Array, sigma_m: float, is_mirrored: bool) -> Kinematics:
 
 def vertical_turn(before: Array, after: Array) -> float:
     """The turn about the third fixed axis between two orientations, for any mounting."""
-    x, y, z, w = rotations.product(after, (-before[0], -before[1], -before[2], before[3]))
+    x, y, z, w = before.tolist()
+    x, y, z, w = rotations.product(after.tolist(), (-x, -y, -z, w))
     return 2 * math.atan(z / w) if abs(w) > math.hypot(x, y, z) else math.nan
 
 
-def smooth(cells: Any) -> Any:
-    """The mean over the last second."""
-    out = np.full(CELLS, np.nan, cells.dtype)
-    out[_SMOOTH - 1 :] = (cells[:-3] + cells[1:-2] + cells[2:-1] + cells[3:]) / _SMOOTH
+def smooth(cells: Any, times: int = 1) -> Any:
+    """The mean over the last second, taken once or more."""
+    out = cells.copy()
+    _smooth(out.view(float).reshape(CELLS, -1), times)
     return out
 
 
 def _slope(cells: Any) -> Any:
-    out = np.full(CELLS, np.nan, cells.dtype)
-    out[_SMOOTH:] = cells[_SMOOTH:] - cells[:-_SMOOTH]
-    return out
+    return cells - _a_second_ago(cells)
+
+
+def _a_second_ago(cells: Any) -> Any:
+    return np.concatenate((_UNKNOWN_SECOND, cells[:-_SMOOTH]))
 
 
 def _turns(turn: Array, sigma: float) -> dict[int, tuple[Any, Any]]:
     quick = smooth(turn)
-    return {TURN: (quick, sigma), CURVE: (smooth(smooth(quick)), sigma)}
+    return {TURN: (quick, sigma), CURVE: (smooth(quick, 2), sigma)}
+
+
+@kernel
+def _smooth(columns: Array, times: int) -> None:
+    """In place, from the newest cell back. A complex value is two columns."""
+    for _ in range(times):
+        for cell in range(CELLS - 1, -1, -1):
+            for part in range(columns.shape[1]):
+                total = 0.0
+                for k in range(cell - _SMOOTH + 1, cell + 1):
+                    total += columns[k, part] if k >= 0 else np.nan
+                columns[cell, part] = total / _SMOOTH
+
+
+@kernel
+def _is_tilting(rates: Array) -> NDArray[np.bool_]:
+    """For each cell, whether the roll and pitch rates have lately added up to a large tilt."""
+    is_tilting, until = np.empty(CELLS, np.bool_), 0
+    for cell in range(CELLS):
+        roll = pitch = 0.0
+        for k in range(max(cell - _TILT_CELLS, 0) + 1, cell + 1):
+            if not math.isnan(rates[0, k] + rates[1, k]):
+                roll, pitch = roll + rates[0, k], pitch + rates[1, k]
+        if _TILTING_RAD < math.hypot(roll, pitch) * CELL_S < 1.0:
+            until = cell + _TILT_CELLS
+        is_tilting[cell] = cell < until
+    return is_tilting
 
 
 @kernel
@@ -195,7 +214,8 @@ def _rates(table: Array, end_s: float) -> Array:
 
 
 @kernel
-def _cell_means(log: Array, end_s: float) -> Array:
+def imu_means(log: Array, end_s: float) -> Array:
+    """Rows of the three rates and the three forces, averaged in each cell."""
     sums, counts = np.zeros((6, CELLS)), np.zeros(CELLS)
     for row in range(len(log) - 1, -1, -1):
         cell = CELLS - 1 - math.floor((end_s - log[row, TIME_S]) / CELL_S)

@@ -17,14 +17,15 @@ import numpy as np
 from ...core import rotations
 from ...core.health import Health
 from ...core.records import ImuSample
-from ...core.types import Array
+from ...core.types import Array, kernel
+from ...core.vectors import ZERO, cross, dot, norm, scaled, vector
 from ..sources.imu import ImuLog, imu_axes
 from ..strapdown import GRAVITY
 from . import faults
 from .comparison import Vote, acceleration_ratio, ratio, total_misfit
 from .faults import Fault
 from .history import MotionHistory
-from .kinematics import CELL_S, CURVE, SPEED, TURN, Kinematics, Values
+from .kinematics import CELL_S, CELLS, CURVE, SPEED, TURN, Kinematics, Values
 
 # A fault is taken if it lowers the cost by this much, and leaves no more than this share of it.
 _MIN_COST_GAIN, _MAX_REMAINING_SHARE = 10.0, 0.35
@@ -110,7 +111,8 @@ class IntegrityMonitor:
         size = math.hypot(*force)
         if not 0.8 * GRAVITY < size < 1.3 * GRAVITY:
             return
-        if _spins_against_gravity(means, values) and ("rates", "imu") not in self.faults:
+        spins = _spins_against_gravity(means, float(values["imu.gyro_scale"]))
+        if spins and ("rates", "imu") not in self.faults:
             self.faults["rates", "imu"] = faults.of_rate_unit(values)
         self._was_upright |= force[2] > _UPRIGHT * size
         if not self._was_upright and self._is_on_vehicle(values):
@@ -237,14 +239,16 @@ def _prior_cost(found: dict[str, Fault]) -> float:
     return sum(fault.prior_cost for fault in found.values())
 
 
-def _spins_against_gravity(means: Array, values: Values) -> bool:
+@kernel
+def _spins_against_gravity(means: Array, gyro_scale: float) -> bool:
     """Whether the rates tip the IMU right over in three seconds, while gravity hardly moves."""
-    cells = means[:, -round(3 / CELL_S) :]
-    rates, forces = np.split(cells[:, ~np.isnan(cells.sum(axis=0))].T, 2, axis=1)
-    if len(rates) < 4:
-        return False
-    ups = forces / np.linalg.norm(forces, axis=1, keepdims=True)
-    tipping = (
-        np.linalg.norm(np.cross(rates, ups), axis=1).sum() * CELL_S * abs(values["imu.gyro_scale"])
-    )
-    return bool(tipping > math.pi and (ups @ ups[-1]).min() > _STEADY)
+    tipping_rad, count, last_up = 0.0, 0, ZERO
+    for cell in range(CELLS - 1, CELLS - 1 - round(3 / CELL_S), -1):
+        rate, force = vector(means[:3, cell]), vector(means[3:, cell])
+        if not math.isnan(dot(rate, force)):
+            up = scaled(force, 1 / norm(force))
+            last_up, count = last_up if count else up, count + 1
+            if not dot(up, last_up) > _STEADY:
+                return False
+            tipping_rad += norm(cross(rate, up)) * CELL_S * abs(gyro_scale)
+    return count >= 4 and tipping_rad > math.pi

@@ -14,6 +14,7 @@ from ..update import Linearised, Measurement, UpdateResult
 
 # These hold for a constraint that is applied ten times a second.
 _SLIDE_M_S, _BOUNCE_M_S = 0.1, 0.15
+_ROLLING_VARIANCES = np.square((_SLIDE_M_S, _BOUNCE_M_S))
 _HELD_M_S = 0.02
 # A constraint that fits earns its hypothesis this much each time, as any model would that
 # predicts the accelerometer's readings. One that fits badly costs what lies beyond the allowance.
@@ -50,8 +51,9 @@ class Rolling(Measurement):
     """The fixed axle moves along the direction of travel."""
 
     def linearise(self, state: s.State) -> Linearised:
-        residual, jacobian = _rolling(state.mean, state.orientation, state.context)
-        return Linearised(residual, jacobian, np.square((_SLIDE_M_S, _BOUNCE_M_S)), _ONE_BLOCK[:2])
+        residual, jacobian = np.empty(2), np.zeros((2, s.SIZE))
+        _rolling(residual, jacobian, state.mean, state.orientation, state.context)
+        return Linearised(residual, jacobian, _ROLLING_VARIANCES, _ONE_BLOCK[:2])
 
 
 class Constraints(Rolling):
@@ -66,8 +68,10 @@ class Constraints(Rolling):
             self._at_rest.correct(state, model, gate_sigmas)
         if state.context[s.MOVED_BY] != s.BY_ACCELEROMETER:
             return UpdateResult()
+        if model.constraint is Constraint.NONE and not self._favours_forward:
+            return UpdateResult()
         cost, is_moving = 0.0, state.speed > _MOVING_M_S + 3 * state.speed_sigma
-        forward, left, _ = s.body_velocity(state.mean, state.orientation)[0].tolist()
+        forward, left, _ = state.body_velocity
         if model.constraint is Constraint.HELD:
             cost = _cost(Held().correct(state, model, gate_sigmas), is_still)
         elif model.constraint is Constraint.ROLLS:
@@ -90,9 +94,11 @@ def _cost(fit: UpdateResult, is_informative: bool) -> float:
 
 
 @kernel
-def _rolling(mean: Array, orientation: Array, context: Array) -> tuple[Array, Array]:
+def _rolling(
+    residual: Array, jacobian: Array, mean: Array, orientation: Array, context: Array
+) -> None:
     velocity, slopes = s.body_velocity(mean, orientation)
-    forward, residual, jacobian = velocity[0], np.empty(2), np.zeros((2, s.SIZE))
+    forward = velocity[0]
     # The sideways angle follows cornering and yaw rate; the upward one, braking and pitch rate.
     for row, angle, gradient, acceleration, rate in (
         (0, s.TRAVEL_YAW, s.SIDESLIP_GRADIENT, 1, context[s.ANGULAR_VELOCITY + 2]),
@@ -105,4 +111,3 @@ def _rolling(mean: Array, orientation: Array, context: Array) -> tuple[Array, Ar
             jacobian[row, j] = slopes[1 + row, j] - slope * slopes[0, j]
         jacobian[row, angle], jacobian[row, gradient] = -forward, -forward * accelerated
         jacobian[row, s.AXLE_OFFSET] = -rate * (1 - row)
-    return residual, jacobian

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,11 +121,9 @@ class ImuLog:
 
     def statistics(self) -> ImuStatistics:
         """Measure the noise, which the coming samples inherit, and look for stillness."""
-        means, densities, is_steady = _statistics(self.rows)
-        self._quietest = np.fmin(self._quietest, densities)
-        noise = np.fmax(_QUIET_BIAS * self._quietest, _VIBRATION_SHARE**2 * densities)
-        noise = np.fmax(noise, self._stated_noise())
-        noise[:3] = noise[:3].clip(min=self._derived_noise)
+        means, noise = np.empty(6), np.empty(6)
+        is_steady = _statistics(self.rows, means, noise)
+        _settle_noise(noise, self._quietest, self._stated_noise(), self._derived_noise)
         self.rows[-1, GYRO_NOISE:] = noise
         return ImuStatistics(means[:3], means[3:], noise[:3], is_steady)
 
@@ -187,8 +186,13 @@ class ImuLog:
 
 def imu_axes(stated: Array, rotation_rpy_deg: Sequence[float], is_left_handed: bool) -> Array:
     """The matrix that takes a force to `base_link`. If it mirrors, a rate changes sign as well."""
+    return _correction(tuple(rotation_rpy_deg), is_left_handed) @ stated
+
+
+@lru_cache(maxsize=64)
+def _correction(rotation_rpy_deg: tuple[float, ...], is_left_handed: bool) -> Array:
     rotation = rotations.to_matrix(rotations.from_euler(*map(math.radians, rotation_rpy_deg)))
-    return (rotation * _MIRROR if is_left_handed else rotation) @ stated
+    return rotation * _MIRROR if is_left_handed else rotation
 
 
 def _has_orientation(sample: ImuSample) -> bool:
@@ -227,13 +231,21 @@ def _fill_last(log: Array, changed: Array, time_s: float, rates: Array, force: A
 
 
 @kernel
-def _statistics(log: Array) -> tuple[Array, Array, bool]:
-    """The last second's means and squared noise densities, and whether the means were steady."""
+def _settle_noise(densities: Array, quietest: Array, stated: Array, least_of_rates: float) -> None:
+    """Turn the measured densities into those to use, and keep the least so far. NaN is ignored."""
+    for i in range(6):
+        quietest[i] = np.fmin(quietest[i], densities[i])
+        measured = np.fmax(_QUIET_BIAS * quietest[i], _VIBRATION_SHARE**2 * densities[i])
+        densities[i] = max(np.fmax(measured, stated[i]), least_of_rates if i < 3 else 0.0)
+
+
+@kernel
+def _statistics(log: Array, means: Array, densities: Array) -> bool:
+    """Fill in the last second's means and squared noise densities. Say whether it was steady."""
     rows = log[max(min(first_after(log, log[-1, TIME_S] - _WINDOW_S), len(log) - 16), 0) :]
     span_s = rows[-1, TIME_S] - rows[0, TIME_S]
     period_s = min(span_s / max(len(rows) - 1, 1), REACH_S)
-    means, is_steady = np.zeros(6), span_s > 0.8 * _WINDOW_S and len(rows) >= _QUARTERS
-    densities = np.empty(6)
+    is_steady = span_s > 0.8 * _WINDOW_S and len(rows) >= _QUARTERS
     for i in range(6):
         sums = np.zeros(len(rows) + 1)
         for k in range(len(rows)):
@@ -247,7 +259,7 @@ def _statistics(log: Array) -> tuple[Array, Array, bool]:
         )
         for end in range(len(rows), size - 1, -max(size, 1)):
             is_steady &= not abs((sums[end] - sums[end - size]) / size - means[i]) > limit
-    return means, densities, is_steady
+    return is_steady
 
 
 @kernel
