@@ -56,7 +56,7 @@ class LocalWorkers:
                 while waiting and len(busy) < self._count:
                     if (pipe := next((p for p in processes if p not in busy), None)) is None:
                         pipe, far_end = context.Pipe()
-                        processes[pipe] = context.Process(target=serve, args=(far_end, work))
+                        processes[pipe] = context.Process(target=_serve, args=(far_end, work))
                         processes[pipe].start()
                         far_end.close()
                     busy[pipe], job = waiting.popleft()
@@ -90,12 +90,10 @@ def death_of(process: BaseProcess, name: str) -> InputError:
     return InputError(f"{name} ended with status {process.exitcode} ({cause})")
 
 
-def serve(
-    pipe: Connection, work: Callable[[Any], Any], on_terminate: Any = signal.default_int_handler
-) -> None:
+def _serve(pipe: Connection, work: Callable[[Any], Any]) -> None:
     """Ctrl-C is left to the parent, which ends its workers in order."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, on_terminate)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
             job = pipe.recv()

@@ -3,13 +3,14 @@
     this process   read ─▶ attitude, radar_odometry ─┬──────────────────────────────────┬─▶ write
     a helper                                         └─▶ position_ekf, beam_steering … ─┘
 
-The upstream stages take nothing from the downstream ones, so they can run a batch ahead. Each stage
+The upstream stages take nothing from the downstream ones, so they can run ahead. Each stage
 gets the same records in the same order with or without the helper, so the results are the same.
 """
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from importlib import import_module
 from typing import Any
 
 from ..core import topics
@@ -53,9 +54,14 @@ def run_offline(
     upstream = _Group([stage for stage in stages if stage.name in _UPSTREAM])
     downstream = _Group([stage for stage in stages if stage.name not in _UPSTREAM])
     steps = _run_upstream(upstream, plan.recording, stop, step, point_map)
-    jobs = ((batch, downstream.job_for(batch)) for batch in _batches(steps))
+
+    def jobs() -> Iterator[tuple[list[_Step], _Job]]:
+        yield from ((batch, downstream.job_for(batch)) for batch in _batches(steps))
+        with suppress(Exception):  # Load matplotlib while the helper finishes. It may not load.
+            import_module("..report.page", __package__)
+
     mapped = map_in_helper if may_fork and downstream.stages and can_fork() else map_here
-    with closing(mapped(downstream.run, jobs)) as results:
+    with closing(mapped(downstream.run, jobs())) as results:
         for batch, answers in results:
             for (entry, outputs), later in zip(batch, answers, strict=True):
                 _collect(collector, entry, outputs, later)
