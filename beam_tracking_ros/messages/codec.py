@@ -22,6 +22,7 @@ from .display import from_diagnostics, to_diagnostics
 
 _Convert = Callable[[Any], Any]
 
+_TABLES = (radio.RadioPaths, radio.BeamCommand, radio.Probes, radio.Pilots, radio.LinkQualities)
 _BY_RECORD: dict[type, tuple[_Convert, _Convert]] = {
     records.ImuSample: (motion.from_imu, motion.to_imu),
     records.MagSample: (motion.from_magnetic_field, motion.to_magnetic_field),
@@ -35,14 +36,14 @@ _BY_RECORD: dict[type, tuple[_Convert, _Convert]] = {
     radio.ElementValues: (images.from_elements, images.to_elements),
     display.Diagnostics: (from_diagnostics, to_diagnostics),
     int: (from_clock, to_clock),
+    **{kind: (partial(tables.from_table, kind), tables.to_table) for kind in _TABLES},
 }
 _PACKERS: dict[type, _Convert] = {
     records.ImuSample: packed.pack_imu,
     records.Odometry: packed.pack_odometry,
     records.Transforms: packed.pack_transforms,
-    radio.BeamCommand: packed.pack_table,
-    radio.Probes: packed.pack_table,
     display.Markers: packed.pack_markers,
+    **dict.fromkeys(_TABLES, packed.pack_table),
 }
 
 
@@ -73,7 +74,7 @@ def _converters(topic: Topic) -> tuple[_Convert, _Convert]:
         return images.from_compressed, images.to_compressed
     if topic.message == topics.RADAR_SCAN.message:
         return clouds.from_scan, clouds.to_scan
-    return _BY_RECORD.get(topic.record, (partial(tables.from_table, topic.record), tables.to_table))
+    return _BY_RECORD[topic.record]
 
 
 @cache

@@ -7,13 +7,12 @@ messages are mostly doubles, for which no message objects need be built.
 import math
 import struct
 from functools import lru_cache
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..core import rotations
-from ..core.display import Markers, Shape
+from ..core.display import Marker, Markers, Shape
 from ..core.records import ImuSample, Odometry, Transforms
 from ..core.types import NS_PER_S, Array
 from .common import TYPES
@@ -30,8 +29,8 @@ _RATE, _RATE_COVARIANCE = slice(13, 16), slice(16, 25)
 _FORCE, _FORCE_COVARIANCE = slice(25, 28), slice(28, 37)
 
 # Stands in for a marker's points. No name or text can hold these bytes, as they are not UTF-8.
-_STAND_IN = np.array([[-1.797e308, -1.796e308, -1.795e308]], "<f8")
-_ONE_POINT = struct.pack("<I", 1)
+_STAND_IN = struct.pack("<3d", -1.797e308, -1.796e308, -1.795e308)
+_COUNT = struct.Struct("<I")
 
 _NO_TURN = np.array((0.0, 0.0, 0.0, 1.0))
 _ABSENT = np.diag([-1.0, 0.0, 0.0])
@@ -84,21 +83,17 @@ def pack_table(record: Any) -> bytes:
 
 def pack_markers(record: Markers) -> bytes:
     """The library lays it out with one point a marker, and the real points take that place."""
-    is_long = [
-        len(marker.points) > 1 and marker.shape is not Shape.TEXT for marker in record.markers
-    ]
-    short = tuple(
-        marker._replace(points=_STAND_IN) if long else marker
-        for marker, long in zip(record.markers, is_long, strict=True)
-    )
-    message = to_markers(record._replace(markers=short))
-    data = bytes(TYPES.serialize_cdr(message, message.__msgtype__, little_endian=True))
-    *heads, tail = data.split(_STAND_IN.tobytes())
+    outlines, long = [], []
+    for marker in record.markers:
+        points = np.asarray(marker.points, _DOUBLE).tobytes()
+        if len(marker.points) > 1 and marker.shape is not Shape.TEXT:
+            long.append((_COUNT.pack(len(marker.points)), points))
+            points = _STAND_IN
+        outlines.append((*marker[:3], points, *marker[4:]))
+    heads, tail = _markers_layout(tuple(outlines))
     parts: list[bytes] = []
-    for head, marker in zip(heads, compress(record.markers, is_long), strict=True):
-        before, _, padding = head.rpartition(_ONE_POINT)
-        count = struct.pack("<I", len(marker.points))
-        parts += before, count, padding, np.asarray(marker.points, "<f8").tobytes()
+    for (before, padding), (count, points) in zip(heads, long, strict=True):
+        parts += before, count, padding, points
     return b"".join([*parts, tail])
 
 
@@ -147,6 +142,22 @@ def _packed(stamp_ns: int, names: bytes, doubles: tuple[Array, ...]) -> bytes:
     for part in doubles:
         data += (part if part.dtype is _DOUBLE else part.astype(_DOUBLE)).tobytes()
     return data
+
+
+@lru_cache(maxsize=16)
+def _markers_layout(outlines: tuple[Any, ...]) -> tuple[list[tuple[bytes, bytes]], bytes]:
+    """The bytes before and after each stand-in's count, and those after the last stand-in.
+
+    An outline is a marker whose points are bytes.
+    """
+    markers = (
+        each._replace(points=np.frombuffer(each.points, _DOUBLE).reshape(-1, 3))
+        for each in map(Marker._make, outlines)
+    )
+    message = to_markers(Markers(0, tuple(markers)))
+    data = bytes(TYPES.serialize_cdr(message, message.__msgtype__, little_endian=True))
+    *heads, tail = data.split(_STAND_IN)
+    return [head.rpartition(_COUNT.pack(1))[::2] for head in heads], tail
 
 
 @lru_cache(maxsize=256)

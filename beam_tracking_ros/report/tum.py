@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.pose import Pose
 from ..core.rotations import product
-from ..core.types import NS_PER_S, Array
+from ..core.types import Array
 from .series import PoseSeries
 
 _BATCH = 512  # Larger batches are no quicker.
@@ -44,11 +44,13 @@ class TumWriter:
             rows[:, 3:] = np.transpose(product(rows[:, 3:].T, sensor_from_base))
         self._series.extend(self._stamps_ns, rows)
         lines = zip(map(as_seconds, self._stamps_ns), *rows.T.tolist(), strict=True)
-        self._open_file().write("".join([_ROW % line for line in lines]))
+        self._open_file().write("".join(map(_ROW.__mod__, lines)))
         self._stamps_ns, self._parts = [], []
 
 
 def as_seconds(stamp_ns: int) -> str:
     """Exactly, which a float could not hold."""
-    whole, part = divmod(abs(stamp_ns), NS_PER_S)
-    return f"{'-' * (stamp_ns < 0)}{whole}.{part:09d}"
+    if stamp_ns < 0:
+        return "-" + as_seconds(-stamp_ns)
+    digits = str(stamp_ns).zfill(10)
+    return f"{digits[:-9]}.{digits[-9:]}"

@@ -15,8 +15,8 @@ def written(writer_type, folder):
         for index in range(400):  # Several chunks, with stamps a little out of order.
             stamp_ns, data = 100 + index + int(rng.integers(9)), rng.bytes(rng.integers(20_000))
             writer.write(connections[index % 2], stamp_ns, data)
-    return (folder / "bag/bag.mcap").read_bytes()
+    return [(folder / "bag" / name).read_bytes() for name in ("bag.mcap", "metadata.yaml")]
 
 
-def test_the_quick_writer_gives_the_same_file_as_the_library(tmp_path):
+def test_the_quick_writer_gives_the_same_files_as_the_library(tmp_path):
     assert written(McapBag, tmp_path / "ours") == written(Writer, tmp_path / "theirs")
