@@ -43,8 +43,12 @@ def map_in_helper(
     context = multiprocessing.get_context("fork")
     pipe, far_end = context.Pipe()
     helper = context.Process(target=_help, args=(far_end, pipe, work))
-    helper.start()
-    far_end.close()
+    with far_end, suppress(OSError):
+        helper.start()
+    if helper.pid is None:  # A limit on processes or memory has refused the fork.
+        pipe.close()
+        yield from map_here(work, jobs)
+        return
 
     def receive() -> _Result:
         try:

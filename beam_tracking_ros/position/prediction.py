@@ -13,7 +13,7 @@ from ..core.types import Array, kernel
 from ..core.vectors import dot
 from . import priors, strapdown
 from . import state as s
-from .sources.odometer import DENSITY, DURATION_S, GAP_S, arc_to_chord
+from .sources.odometer import DENSITY, DURATION_S, GAP_S, RATE, arc_to_chord
 from .sources.odometry import corrected_rates
 
 # The parameters as the kernels read them. All but the last two are variances gained in a second.
@@ -44,12 +44,17 @@ def predict(
 ) -> None:
     """Move the state on, given the IMU's log and each source of odometry's step."""
     start, before = mean[:3].copy(), orientation.copy()
+    rows = s.MOVING if _needs_travel(context) else s.TRAVEL
     jacobian, noise = transition(
-        mean, covariance, orientation, context, log, mounting, steps, tuning, from_s, to_s, s.MOVING
+        mean, covariance, orientation, context, log, mounting, steps, tuning, from_s, to_s, rows
     )
-    distance_m, turn_rad = _add_travel(mean, jacobian, noise, start, before, orientation)
+    move = np.array((mean[0] - start[0], mean[1] - start[1], mean[2] - start[2]))
+    turned = rotations.multiply(rotations.conjugate(before), orientation)
+    turn_rad = rotations.to_rotation_vector(turned)[2]
+    if rows > s.TRAVEL:
+        _add_travel(mean, jacobian, noise, move, turn_rad, _halfway(before, orientation))
     kalman.predict(covariance, jacobian, noise)
-    priors.drift(mean, covariance, drift, to_s - from_s, distance_m, abs(turn_rad))
+    priors.drift(mean, covariance, drift, to_s - from_s, math.sqrt(dot(move, move)), abs(turn_rad))
     _bound(covariance)
 
 
@@ -81,14 +86,14 @@ def transition(
     source = s.WHEELS if steps[s.WHEELS, DURATION_S] > 0.0 else s.RADAR
     step, first_rates = steps[source], s.FIRST_RATES + 4 * source
     has_step = step[DURATION_S] > 0.0
-    rates, rate_slopes = corrected_rates(mean, source, step)
 
     if is_inertial:
         strapdown.shift_to_lever(mean, orientation, context, lever, 1.0)
     sums = np.zeros((3, 3))
     if has_rates:
         sums = strapdown.integrate(mean, orientation, samples, mounting, from_s, to_s)
-    elif has_step and not math.isnan(rates[3]):
+    elif has_step and not math.isnan(step[RATE + 3]):
+        rates, rate_slopes = corrected_rates(mean, source, step)
         sums[0, 2], context[first_rates + 3] = rates[3] * time_s, math.nan
         matrices.add_block(jacobian, s.YAW, 0, rate_slopes[3:], time_s)
         noise[s.YAW, s.YAW] = step[DENSITY + 3] * time_s
@@ -115,6 +120,7 @@ def transition(
         strapdown.shift_to_lever(mean, orientation, context, lever, -1.0)
         context[s.MOVED_BY] = s.BY_ACCELEROMETER
     elif has_step:
+        rates, rate_slopes = corrected_rates(mean, source, step)
         chord_s = time_s * arc_to_chord(sums[0, 2])
         _follow(mean, jacobian, s.POSITION, middle, rates, rate_slopes, chord_s)
         _follow(mean, jacobian, s.VELOCITY, orientation, rates, rate_slopes, 1.0)
@@ -261,16 +267,20 @@ def _add_acceleration(noise: Array, value: int, rate: int, density: float, time_
 
 
 @kernel
-def _add_travel(
-    mean: Array, jacobian: Array, noise: Array, start: Array, before: Array, after: Array
-) -> tuple[float, float]:
-    """Add the interval's motion, as odometry would measure it, to each source's `TRAVEL`.
+def _needs_travel(context: Array) -> bool:
+    """Whether a step of odometry has begun that can be compared with the prediction."""
+    needs = False
+    for i in range(s.FIRST_RATES, s.ANCHOR_IDS):
+        needs |= not math.isnan(context[i])
+    return needs
 
-    Return its length and its turn.
-    """
-    back = rotations.conjugate(_halfway(before, after))
-    move = np.array((mean[0] - start[0], mean[1] - start[1], mean[2] - start[2]))
-    turn = rotations.to_rotation_vector(rotations.multiply(rotations.conjugate(before), after))[2]
+
+@kernel
+def _add_travel(
+    mean: Array, jacobian: Array, noise: Array, move: Array, turn: float, middle: Array
+) -> None:
+    """Add the interval's motion, as odometry would measure it, to each source's `TRAVEL`."""
+    back = rotations.conjugate(middle)
     axes, arc = rotations.to_matrix(back), 1 / arc_to_chord(turn)
     travel, turning = rotations.rotate(back, move), matrices.product(axes, matrices.skew(move))
     # Its error by the pose's errors at the end of the interval, and by those at the start.
@@ -287,7 +297,6 @@ def _add_travel(
         matrices.add_block(jacobian, first, 0, by_start, 1.0)
         matrices.add_block(spreading, first, 0, by_end, 1.0)
     kalman.transform(noise, spreading)
-    return math.sqrt(dot(move, move)), turn
 
 
 @kernel

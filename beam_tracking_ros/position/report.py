@@ -79,9 +79,11 @@ def _report(
             rate = dot(mounting[i], samples[-1, strapdown.GYRO : strapdown.GYRO + 3])
             out[14, 3 + i] = rate * (1 + mean[s.GYRO_SCALE + i]) - mean[s.GYRO_BIAS + i]
         for j in range(3):
+            total = 0.0
             for k in range(s.ATTITUDE, s.TURN_RATE):
                 for m in range(s.ATTITUDE, s.TURN_RATE):
-                    out[6 + i, j] += slopes[i, k] * noise[k, m] * slopes[j, m]
+                    total += slopes[i, k] * noise[k, m] * slopes[j, m]
+            out[6 + i, j] = total
     for i in range(4):
         out[13, i] = orientation[i]
     for i in range(6):

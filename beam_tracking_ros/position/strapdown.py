@@ -124,10 +124,13 @@ def follow_attitude(jacobian: Array, row: int, vector: Array, share: float) -> N
     """Add to three rows how a vector in `map` turns with the attitude's error, as that stands
     after `share` of the interval. The attitude's own rows must be filled.
     """
-    turning = matrices.skew(vector)
-    matrices.add_block(jacobian, row, s.ATTITUDE, turning, share - 1)
-    at_end = matrices.product(turning, jacobian[s.ATTITUDE : s.ATTITUDE + 3])
-    matrices.add_block(jacobian, row, 0, at_end, -share)
+    matrices.add_block(jacobian, row, s.ATTITUDE, matrices.skew(vector), share - 1)
+    for j in range(s.SIZE):
+        at_end = jacobian[s.ATTITUDE, j], jacobian[s.ATTITUDE + 1, j], jacobian[s.ATTITUDE + 2, j]
+        east, north, up = cross(vector, at_end)
+        jacobian[row, j] -= share * east
+        jacobian[row + 1, j] -= share * north
+        jacobian[row + 2, j] -= share * up
 
 
 @kernel

@@ -149,7 +149,7 @@ def test_the_covariance_moves_as_the_mean_does(has_imu, has_step, seed):
     steps[s.RADAR] = *rng.normal(0.0, (8, 1, 0.2, 0.2)), 1e-3, 1e-3, 1e-3, 1e-6, has_step / 10
     readings = rng.normal((0, 0, 0.3, 2, 1, 9.8), 0.05, (11 * has_imu, 6))
     log = logged(ImuSample(k * 10**7, row[:3], row[3:]) for k, row in enumerate(readings))
-    state.covariance[:] = 0.0
+    state.covariance[:] = state.context[s.FIRST_RATES : s.ANCHOR_IDS] = 0.0
     centre = predicted(state, log, steps, 0.1)
 
     def moving(start):
