@@ -1,9 +1,12 @@
 """A folder's scans as a recording, merged with the dataset's other sensors and its truth."""
 
 import heapq
+import os
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -26,7 +29,7 @@ from .scan_folder import ScanFile, read_scan
 RADAR_FRAME = "radar"
 BASE_FRAME = "base_link"
 
-_PREFETCH = 6
+_PREFETCH = 16  # Enough to keep decoding through a slow scan, such as one that needs a search.
 _DECODERS = 2  # A scan takes longer to decode than to use, but not twice as long.
 
 
@@ -107,7 +110,7 @@ def _entries(topic: Topic, records: Iterable[Any]) -> Iterator[Entry]:
 
 def _images(scans: Sequence[ScanFile], health: Health, reported: set[Path]) -> Iterator[PolarImage]:
     """Decode ahead. A bad scan is counted once, however often the recording is read."""
-    pool = ThreadPoolExecutor(_DECODERS, "decode scans")
+    pool = ThreadPoolExecutor(_DECODERS, "decode scans", _lower_priority)
     jobs = ((scan.path, pool.submit(_image, scan)) for scan in scans)
     try:
         ahead: deque[tuple[Path, Future[PolarImage]]] = deque(islice(jobs, _PREFETCH))
@@ -122,6 +125,13 @@ def _images(scans: Sequence[ScanFile], health: Health, reported: set[Path]) -> I
                     health.warn("bad scans", f"{error}; skipping it")
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _lower_priority() -> None:
+    """A decoder works ahead, so it should not take the core of the thread that uses the scans."""
+    if sys.platform == "linux":  # Elsewhere, this would apply to the whole process.
+        with suppress(OSError):
+            os.nice(5)
 
 
 def _image(scan: ScanFile) -> PolarImage:
