@@ -19,7 +19,7 @@ _Kept = TypeVar("_Kept")
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
-_JOBS_AHEAD = 6
+_JOBS_AHEAD = 16  # More evens out the load further, and makes an interrupt slower.
 
 
 def can_fork() -> bool:

@@ -32,7 +32,7 @@ from .helper import can_fork, map_here, map_in_helper
 _UPSTREAM = ("attitude", "radar_odometry")
 # Markers are far larger than the results, so the bag gets fewer than a live RViz does.
 _DISPLAY_STEP_NS = NS_PER_S // 2
-_BATCH_S = 0.04  # Of upstream work. It evens out the steps' costs, and bounds the memory.
+_BATCH_S = 0.02  # Of upstream work. It evens out the steps' costs, and bounds the memory.
 
 # An entry, and what the upstream stages publish in answer. An entry on `/diagnostics` asks for the
 # statuses and markers, and holds the health of the recording's reader at that time.
