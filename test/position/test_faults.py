@@ -349,6 +349,18 @@ def test_two_blocked_paths_in_a_row_do_not_move_the_pose():
     assert result.error_m.max() < 1.5
 
 
+def test_bearings_that_fit_only_a_far_turned_heading_do_not_move_the_pose_at_once():
+    def reflected(record):
+        (row,) = record.rows
+        return record._replace(rows=(row._replace(azimuth=row.azimuth + 1.0),))
+
+    fields = "azimuth", "elevation", "mobile_azimuth", "mobile_elevation"
+    bearings = paths(fields=fields, rate_hz=10.0, blocked_share=0)
+    result = run(radar(), within(changed(bearings, reflected, 32, 38), 0, 44))
+    assert result.counts["paths outliers"] >= 60 and not result.counts["relocated"]
+    assert result.during(32, 44).error_m.max() < 1.5
+
+
 def test_the_initial_pose_of_a_standing_vehicle_keeps_its_height():
     site = replace(SITE, start=Pose.planar(z=1.5))
     result = run(within(radar(delay_s=0), 0, 1), guess_at(0.6), site=site)
