@@ -1,6 +1,5 @@
 """The stages wired together without ROS: deterministic, and in one thread."""
 
-from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,12 +39,8 @@ class Pipeline:
         return published
 
     def _deliver(self, records: list[Output], arrival_ns: int) -> list[Output]:
-        published: list[Output] = []
-        waiting = deque(records)
-        while waiting:
-            topic, record = waiting.popleft()
+        queue = records.copy()
+        for topic, record in queue:  # It grows meanwhile.
             for stage in self._receivers.get(topic, ()):
-                outputs = stage.receive(topic, record, arrival_ns)
-                published += outputs
-                waiting += outputs
-        return published
+                queue += stage.receive(topic, record, arrival_ns)
+        return queue[len(records) :]

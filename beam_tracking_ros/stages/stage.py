@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
-from time import thread_time_ns
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ..core import topics
@@ -98,11 +97,13 @@ class Stage(ABC, Generic[P]):
             self.reset()
         if stamp_ns != record.stamp_ns:
             record = record._replace(stamp_ns=stamp_ns)
-        started_ns = thread_time_ns()
+        timings = self.timings[topic.name]
+        started_ns = timings.start()
         try:
             outputs = list(self._handle(topic, record))
         except InputError as error:
             self.health.warn(f"{topic.name} refused", f"{topic.name}: {error}")
             return []
-        self.timings[topic.name].add(thread_time_ns() - started_ns)
+        if started_ns:
+            timings.stop(started_ns)
         return outputs

@@ -37,14 +37,14 @@ class BagWriter:
         self.write_serialised(entry.topic, encode(entry.topic, entry.record), entry.arrival_ns)
 
     def write_serialised(self, topic: Topic, data: bytes, arrival_ns: int) -> None:
-        if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(
+        if (connection := self._connections.get(topic)) is None:
+            connection = self._connections[topic] = self._writer.add_connection(
                 "/" + topic.name.lstrip("/"),
                 topic.message,
                 typestore=TYPES,
                 offered_qos_profiles=[_qos(topic)],
             )
-        self._writer.write(self._connections[topic], arrival_ns, data)
+        self._writer.write(connection, arrival_ns, data)
 
 
 @contextmanager
