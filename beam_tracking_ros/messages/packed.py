@@ -111,7 +111,7 @@ def unpack_imu(data: bytes) -> ImuSample | None:
     is_absent = -1 in (numbers[_RATE_COVARIANCE.start], numbers[_FORCE_COVARIANCE.start])
     if is_absent or not name.isascii() or name[-1]:
         return None
-    values = np.frombuffer(data, _DOUBLE, offset=start).copy()
+    values = np.frombuffer(bytearray(data), _DOUBLE, -1, start)
     has_orientation = numbers[_ORIENTATION_COVARIANCE.start] != -1
     orientation = rotations.as_unit(values[_ORIENTATION]) if has_orientation else None
     return ImuSample(

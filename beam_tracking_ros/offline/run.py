@@ -8,8 +8,9 @@ gets the same records in the same order with or without the helper, so the resul
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..core import topics
 from ..core.display import Diagnostics
 from ..core.interrupt import Interrupt
 from ..core.types import NS_PER_S
+from ..fork import helper_for
 from ..markers.painters import painters_for
 from ..markers.trail import Trail
 from ..odometry.point_map import PointMap
@@ -27,12 +29,12 @@ from ..report.collector import Collector
 from ..stages.monitor import StatusMonitor
 from ..stages.stage import Output, Stage
 from .columns import OutputLists
-from .helper import can_fork, map_here, map_in_helper
 
 _UPSTREAM = ("attitude", "radar_odometry")
 # Markers are far larger than the results, so the bag gets fewer than a live RViz does.
 _DISPLAY_STEP_NS = NS_PER_S // 2
 _BATCH_S = 0.02  # Of upstream work. It evens out the steps' costs, and bounds the memory.
+_BATCHES_AHEAD = 16  # More would even out the load further, and delay an interrupt.
 
 # An entry, and what the upstream stages publish in answer. An entry on `/diagnostics` asks for the
 # statuses and markers, and holds the health of the recording's reader at that time.
@@ -53,18 +55,18 @@ def run_offline(
     stages = plan.stages()
     upstream = _Group([stage for stage in stages if stage.name in _UPSTREAM])
     downstream = _Group([stage for stage in stages if stage.name not in _UPSTREAM])
-    steps = _run_upstream(upstream, plan.recording, stop, step, point_map)
-
-    def jobs() -> Iterator[tuple[list[_Step], _Job]]:
-        yield from ((batch, downstream.job_for(batch)) for batch in _batches(steps))
-        with suppress(Exception):  # Load matplotlib while the helper finishes. It may not load.
+    waiting: deque[list[_Step]] = deque()
+    with helper_for(downstream.run, may_fork and bool(downstream.stages)) as helper:
+        for batch in _batches(_run_upstream(upstream, plan.recording, stop, step, point_map)):
+            helper.submit(downstream.job_for(batch))
+            waiting.append(batch)
+            while len(waiting) > _BATCHES_AHEAD or (waiting and helper.has_result()):
+                _collect(collector, waiting.popleft(), helper.result())
+        # Load matplotlib while the helper catches up. If that fails, the report says so.
+        with suppress(Exception):
             import_module("..report.page", __package__)
-
-    mapped = map_in_helper if may_fork and downstream.stages and can_fork() else map_here
-    with closing(mapped(downstream.run, jobs())) as results:
-        for batch, answers in results:
-            for (entry, outputs), later in zip(batch, answers, strict=True):
-                _collect(collector, entry, outputs, later)
+        for batch in waiting:
+            _collect(collector, batch, helper.result())
 
 
 class _Group(Pipeline):
@@ -139,13 +141,12 @@ def _batches(steps: Iterable[_Step]) -> Iterator[list[_Step]]:
     yield batch
 
 
-def _collect(
-    collector: Collector, entry: Entry, outputs: list[Output], later: list[Output]
-) -> None:
-    if entry.topic is topics.DIAGNOSTICS:
-        collector.reader = entry.record
-        statuses = outputs[0][1].statuses + later.pop(0)[1].statuses
-        outputs[0] = topics.DIAGNOSTICS, Diagnostics(entry.arrival_ns, statuses)
-    else:
-        collector.add_input(entry)
-    collector.add_outputs(outputs + later, entry.arrival_ns)
+def _collect(collector: Collector, batch: list[_Step], answers: OutputLists) -> None:
+    for (entry, outputs), later in zip(batch, answers, strict=True):
+        if entry.topic is topics.DIAGNOSTICS:
+            collector.reader = entry.record
+            statuses = outputs[0][1].statuses + later.pop(0)[1].statuses
+            outputs[0] = topics.DIAGNOSTICS, Diagnostics(entry.arrival_ns, statuses)
+        else:
+            collector.add_input(entry)
+        collector.add_outputs(outputs + later, entry.arrival_ns)

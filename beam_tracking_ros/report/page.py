@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
+from ..fork import map_shared
 from .errors import Errors
 from .map_plot import map_figure
 from .outcome import Outcome
@@ -31,19 +32,20 @@ def write_report(
     """Return a message for each plot that failed. The page is written without those."""
     source = files("beam_tracking_ros.report").joinpath("page.html").read_text("utf-8")
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
-    route = _drawn(("Map", partial(map_figure, outcome, errors))) if len(outcome.pose) else None
-    plots = list(map(_drawn, time_plots(outcome, errors)))
-    residuals = list(map(_drawn, residual_plots(outcome)))
+    maps: list[Plot] = [("Map", partial(map_figure, outcome, errors))] if len(outcome.pose) else []
+    over_time = list(time_plots(outcome, errors))
+    pictures = map_shared(_drawn, [*maps, *over_time, *residual_plots(outcome)])
+    first_residual = len(maps) + len(over_time)
     used = sorted(set(outcome.beams.rows[:, 0].astype(int).tolist()))
     page = template.render(
         metrics=metrics,
         headline=headline(metrics),
         findings=findings(metrics),
-        route=route,
+        route=pictures[0] if maps else None,
         stations=[outcome.site.stations[index].name for index in used],
         placement=errors.placement,
-        plots=plots,
-        residuals=residuals,
+        plots=pictures[len(maps) : first_residual],
+        residuals=pictures[first_residual:],
         when=when,
         how_often=how_often,
         as_yaml=as_yaml,
@@ -51,8 +53,8 @@ def write_report(
     path.write_text(page, "utf-8", errors="replace")
     return [
         f"the plot {picture.title!r} could not be drawn: {picture.failure}"
-        for picture in (route, *plots, *residuals)
-        if picture and picture.failure
+        for picture in pictures
+        if picture.failure
     ]
 
 

@@ -1,6 +1,7 @@
 """A run on two cores gives what it does on one, and ends cleanly whatever happens to a process."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -16,8 +17,8 @@ from support.bags import changed, imu_entries, named, wheel_entries, write_ros2
 from beam_tracking_ros.cli.main import main
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.health import Health
+from beam_tracking_ros.fork import can_fork
 from beam_tracking_ros.messages.codec import decode
-from beam_tracking_ros.offline.helper import can_fork
 from beam_tracking_ros.recordings.bags.storage import BagStorage
 from beam_tracking_ros.workers import usable_cores
 
@@ -56,6 +57,8 @@ def test_the_closed_loop_gives_the_same_results_on_one_core_and_on_two(tmp_path)
     one, two = both_runs(tmp_path, drive, "--site", drive / "site.yaml", "--simulate-radio")
     for name in ("odometry.tum", "attitude.tum", "pose.tum", "beams.csv"):
         assert (one / name).read_bytes() == (two / name).read_bytes()
+    pictures = [re.findall('data:image[^"]*', (f / "report.html").read_text()) for f in (one, two)]
+    assert pictures[0] == pictures[1] and len(pictures[0]) > 5
     assert list(messages_in(one)) == list(messages_in(two))
 
 
@@ -128,7 +131,7 @@ def test_a_process_with_another_thread_does_not_fork():
     [
         ("lambda job: 1 / job", "ZeroDivisionError: division by zero"),
         (
-            "lambda job: read_site(Path('absent.yaml'))",
+            "lambda job: job or read_site(Path('absent.yaml'))",
             "errors.InputError: cannot read absent.yaml",
         ),
     ],
@@ -136,10 +139,11 @@ def test_a_process_with_another_thread_does_not_fork():
 def test_an_error_in_the_second_process_is_raised_in_the_first(work, last_line):
     script = (
         "from pathlib import Path; from beam_tracking_ros import read_site\n"
-        "from beam_tracking_ros.offline.helper import map_in_helper\n"
-        f"list(map_in_helper({work}, enumerate([2, 1, 0])))"
+        "from beam_tracking_ros.fork import map_shared\n"
+        f"map_shared({work}, [2, 0])"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=120
     )
+    assert "raise result.error" in done.stderr
     assert done.returncode == 1 and last_line in done.stderr.strip().splitlines()[-1]
