@@ -21,13 +21,6 @@ class Health:
         self.values: dict[str, float | str | bool] = {}
         self.problems: dict[str, str] = {}
 
-    def copy(self) -> "Health":
-        """How things stand now."""
-        copy = Health()
-        copy.counts, copy.values = self.counts.copy(), self.values.copy()
-        copy.problems = self.problems.copy()
-        return copy
-
     def count(self, key: str, times: int = 1) -> None:
         """Count something ordinary."""
         self.counts[key] += times

@@ -27,6 +27,7 @@ _IMU = struct.Struct("<37d")
 _ORIENTATION, _ORIENTATION_COVARIANCE = slice(0, 4), slice(4, 13)
 _RATE, _RATE_COVARIANCE = slice(13, 16), slice(16, 25)
 _FORCE, _FORCE_COVARIANCE = slice(25, 28), slice(28, 37)
+_POSE_BYTES = slice(-8 * 85, -8 * 78)  # Two covariances and the twist follow it.
 
 # Stands in for a marker's points. No name or text can hold these bytes, as they are not UTF-8.
 _STAND_IN = struct.pack("<3d", -1.797e308, -1.796e308, -1.795e308)
@@ -95,6 +96,12 @@ def pack_markers(record: Markers) -> bytes:
     for (before, padding), (count, points) in zip(heads, long, strict=True):
         parts += before, count, padding, points
     return b"".join([*parts, tail])
+
+
+def stamp_and_pose(odometry: bytes) -> tuple[int, bytes]:
+    """The stamp and the pose's seven doubles, from what `pack_odometry` gave."""
+    _, seconds, nanoseconds = _START.unpack_from(odometry)
+    return seconds * NS_PER_S + nanoseconds, odometry[_POSE_BYTES]
 
 
 def unpack_imu(data: bytes) -> ImuSample | None:

@@ -8,13 +8,11 @@ from tempfile import TemporaryDirectory
 from rclpy.node import Node
 
 from ..core import topics
-from ..core.display import Markers
 from ..core.errors import InputError
 from ..core.interrupt import Interrupt
 from ..core.topics import Topic
 from ..files.parameter_file import write_parameter_file
 from ..markers.painters import painters_for
-from ..messages.codec import decode
 from ..plan import Plan
 from ..recordings.recording import Entry
 from ..report.collector import Collector
@@ -75,9 +73,8 @@ def _arguments(plan: Plan, scratch: Path) -> dict[str, list[str]]:
 
 def _record(node: Node, plan: Plan, player: Player, collector: Collector) -> None:
     def keep(topic: Topic, data: bytes) -> None:
-        record = None if topic.record is Markers else decode(topic, data)
         if player.played:
-            collector.add_serialised(Entry(topic, record, player.now_ns), data)
+            collector.add_output(topic, data, player.now_ns)
         elif topic in topics.LATCHED:
             early.append((topic, data))
         while early and player.played:

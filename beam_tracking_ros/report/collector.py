@@ -8,25 +8,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
-import numpy as np
-
 from ..core import topics
-from ..core.display import Status
+from ..core.display import Diagnostics, Status
 from ..core.health import Health
 from ..core.radio import BeamCommand, BeamState
 from ..core.records import ImuSample, Odometry
-from ..messages.codec import encode
+from ..core.types import NS_PER_S
+from ..messages.codec import decode, encode
+from ..messages.packed import stamp_and_pose
 from ..recordings.bags.writer import BagWriter, write_bag
 from ..recordings.recording import Entry
 from ..stages.frames import FrameParams, StaticFrames
 from ..stages.monitor import summarise
-from ..stages.stage import Output
 from .outcome import Outcome
 from .tum import TumWriter, as_seconds
 
 _BEAM_COLUMNS = "stamp,station,azimuth_deg,elevation_deg,panel,beam_index,sigma_deg,state"
 _COPIED_INPUTS = {topics.TF_STATIC, topics.TRUTH, topics.PILOTS, topics.IMU, topics.FILTERED}
-_ORIGIN = np.zeros(3)
+_ORIGIN = bytes(24)  # Three doubles.
 
 
 class Collector:
@@ -35,7 +34,7 @@ class Collector:
     def __init__(
         self, folder: Path, files: ExitStack, outcome: Outcome, frames: FrameParams, reader: Health
     ) -> None:
-        self.reader = reader
+        self._reader = reader
         self.outcome = outcome
         self.bag: BagWriter = files.enter_context(write_bag(folder / "bag"))
         self._folder, self._files, self._frames = folder, files, frames
@@ -45,45 +44,49 @@ class Collector:
             TumWriter(getattr(outcome, name), partial(self._file, f"{name}.tum"))
             for name in ("odometry", "pose", "attitude")
         )
+        self._poses = {topics.RADAR_ODOMETRY: self._odometry, topics.FILTERED: self._pose}
         self._receivers: dict[topics.Topic, Callable[[Any], None]] = {
-            topics.RADAR_ODOMETRY: lambda state: self._odometry.add(state.stamp_ns, *state.pose),
-            topics.FILTERED: lambda state: self._pose.add(state.stamp_ns, *state.pose),
             topics.IMU: self._add_attitude,
             topics.COMMAND: self._add_beams,
             topics.TRUTH: self._add_truth,
             topics.TF_STATIC: self._mounts.add,
             topics.PILOTS: self._add_pilots,
             topics.LINK: self._add_link,
-            topics.DIAGNOSTICS: lambda report: self.note_statuses(report.statuses),
+            topics.DIAGNOSTICS: self._add_diagnostics,
         }
 
     def add_input(self, entry: Entry) -> None:
         """Take an entry of the recording; those that belong beside the results are kept."""
+        if self.note_input(entry):
+            self.add_output(entry.topic, encode(entry.topic, entry.record), entry.arrival_ns)
+
+    def add_output(self, topic: topics.Topic, data: bytes, arrival_ns: int) -> None:
+        self.bag.write_serialised(topic, data, arrival_ns)
+        self.note(topic, data)
+
+    def note_input(self, entry: Entry) -> bool:
+        """Return whether the entry is to be kept, like an output."""
         self.outcome.first_ns = self.outcome.first_ns or entry.arrival_ns
         self.outcome.last_ns = entry.arrival_ns
-        if entry.topic in _COPIED_INPUTS:
-            self.add_outputs([(entry.topic, entry.record)], entry.arrival_ns)
-        elif entry.topic is topics.GNSS and (fix := entry.record).has_fix:
+        if entry.topic is topics.GNSS and (fix := entry.record).has_fix:
             self.outcome.fixes.add(fix.stamp_ns, (fix.latitude, fix.longitude, fix.altitude))
+        return entry.topic in _COPIED_INPUTS
 
-    def add_outputs(self, outputs: Iterable[Output], arrival_ns: int) -> None:
-        for topic, record in outputs:
-            self.bag.write_serialised(topic, encode(topic, record), arrival_ns)
-            if take := self._receivers.get(topic):
-                take(record)
+    def note(self, topic: topics.Topic, data: bytes, record: Any = None) -> None:
+        """Put an output in all but the bag. It is decoded if its record is needed and not given."""
+        if poses := self._poses.get(topic):
+            poses.add(*stamp_and_pose(data))
+        elif take := self._receivers.get(topic):
+            take(decode(topic, data) if record is None else record)
 
-    def add_serialised(self, entry: Entry, data: bytes) -> None:
-        """Take an output that a live node has published as these bytes."""
-        self.bag.write_serialised(entry.topic, data, entry.arrival_ns)
-        if take := self._receivers.get(entry.topic):
-            take(entry.record)
+    def reader_status(self) -> Status:
+        return summarise("input", self._reader)
 
-    def note_statuses(self, statuses: Iterable[Status] = ()) -> None:
-        """Add the nodes' statuses to the history, and that of the recording's reader."""
-        for status in (summarise("input", self.reader), *statuses):
+    def note_statuses(self, statuses: Iterable[Status], now_ns: int) -> None:
+        for status in statuses:
             node = status.name.rpartition("/")[2]
             if node != "player":  # It repeats what the reader says.
-                self.outcome.history.add(node, status, self.outcome.duration_s)
+                self.outcome.history.add(node, status, (now_ns - self.outcome.first_ns) / NS_PER_S)
 
     def flush(self) -> None:
         for writer in (self._odometry, self._pose, self._attitude):
@@ -92,7 +95,10 @@ class Collector:
     def _add_attitude(self, sample: ImuSample) -> None:
         if sample.orientation is not None:
             self._attitude.mount(self._mounts.base_from(sample.frame_id))
-            self._attitude.add(sample.stamp_ns, _ORIGIN, sample.orientation)
+            self._attitude.add(sample.stamp_ns, _ORIGIN + sample.orientation.tobytes())
+
+    def _add_diagnostics(self, report: Diagnostics) -> None:
+        self.note_statuses((self.reader_status(), *report.statuses), self.outcome.last_ns)
 
     def _add_pilots(self, pilots: Any) -> None:
         self.outcome.pilots += len(pilots.rows)
@@ -136,7 +142,7 @@ def collect(
         collector = Collector(folder, files, outcome, frames, reader)
         yield collector
         collector.flush()
-        collector.note_statuses()
+        collector.note_statuses([collector.reader_status()], outcome.last_ns)
 
 
 def as_text(cell: str) -> str:

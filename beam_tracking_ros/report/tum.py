@@ -7,7 +7,6 @@ import numpy as np
 
 from ..core.pose import Pose
 from ..core.rotations import product
-from ..core.types import Array
 from .series import PoseSeries
 
 _BATCH = 512  # Larger batches are no quicker.
@@ -20,12 +19,13 @@ class TumWriter:
     def __init__(self, series: PoseSeries, open_file: Callable[[], TextIO]) -> None:
         self._series, self._open_file = series, open_file
         self._stamps_ns: list[int] = []
-        self._parts: list[Array] = []
+        self._poses: list[bytes] = []
         self._mount: Pose | None = None
 
-    def add(self, stamp_ns: int, position: Array, orientation: Array) -> None:
+    def add(self, stamp_ns: int, pose: bytes) -> None:
+        """`pose` is seven doubles: the position and the quaternion."""
         self._stamps_ns.append(stamp_ns)
-        self._parts += position, orientation
+        self._poses.append(pose)
         if len(self._stamps_ns) == _BATCH:
             self.flush()
 
@@ -38,14 +38,14 @@ class TumWriter:
     def flush(self) -> None:
         if not self._stamps_ns:
             return
-        rows = np.concatenate(self._parts, dtype=float).reshape(-1, 7)
+        rows = np.frombuffer(bytearray().join(self._poses)).reshape(-1, 7)
         if self._mount is not None:
             sensor_from_base = self._mount.orientation * (-1, -1, -1, 1)
             rows[:, 3:] = np.transpose(product(rows[:, 3:].T, sensor_from_base))
         self._series.extend(self._stamps_ns, rows)
         lines = zip(map(as_seconds, self._stamps_ns), *rows.T.tolist(), strict=True)
         self._open_file().write("".join(map(_ROW.__mod__, lines)))
-        self._stamps_ns, self._parts = [], []
+        self._stamps_ns, self._poses = [], []
 
 
 def as_seconds(stamp_ns: int) -> str:

@@ -21,6 +21,7 @@ from beam_tracking_ros.messages import motion, tables
 from beam_tracking_ros.messages.codec import decode, encode
 from beam_tracking_ros.messages.common import TYPES
 from beam_tracking_ros.messages.display import to_markers
+from beam_tracking_ros.messages.packed import stamp_and_pose
 
 
 def numbers(*shape):
@@ -50,6 +51,7 @@ def test_an_imu_sample_is_packed_and_unpacked_as_by_the_library(sample, little_e
 def test_odometry_is_packed_as_by_the_library(state):
     expected = TYPES.serialize_cdr(motion.to_odometry(state), topics.FILTERED.message)
     assert encode(topics.FILTERED, state) == bytes(expected)
+    assert stamp_and_pose(bytes(expected)) == (state.stamp_ns, np.concatenate(state.pose).tobytes())
 
 
 @given(st.lists(st.builds(Transform, stamps, poses, frames, frames), max_size=3))
