@@ -84,7 +84,7 @@ def car(scratch: Path) -> None:
                 reader.deserialize(data, connection.msgtype)
 
     print("rtk_car-70, beside rosbags reading it:")
-    compare(bag, scratch, lambda: statistics.median(cpu_ms(read)[1] for _ in range(3)) / 1e3)
+    compare(bag, scratch, lambda: statistics.mean(cpu_ms(read)[1] for _ in range(3)) / 1e3)
 
 
 def scans(scratch: Path) -> None:
@@ -98,7 +98,7 @@ def scans(scratch: Path) -> None:
     contents = [file.read_bytes() for file in files] * 15
 
     def decoding_s(decode: Callable[[bytes], object]) -> float:
-        return _SCANS * statistics.median(cpu_ms(decode, each)[1] for each in contents) / 1e3
+        return _SCANS * statistics.mean(cpu_ms(decode, each)[1] for each in contents) / 1e3
 
     print(f"{_SCANS:,} Oxford scans, beside Pillow decoding them:")
     compare(folder.parent, scratch, partial(decoding_s, lambda c: Image.open(io.BytesIO(c)).load()))

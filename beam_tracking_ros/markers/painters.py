@@ -1,5 +1,6 @@
 """The painters of each stage's markers. Nothing is drawn or stored until `paint` is called."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar
@@ -146,7 +147,9 @@ def _pairs(starts: Array, ends: Array) -> Array:
 
 
 def _ellipse(centre: Array, covariance: Array) -> Array:
-    variances, axes = np.linalg.eigh(covariance)
-    ring = np.tile(centre, (len(_CIRCLE), 1))
-    ring[:, :2] += _SIGMAS * (_CIRCLE * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
-    return ring
+    """A circle, stretched by the Cholesky factor of the covariance."""
+    (xx, xy), (_, yy) = covariance.tolist()
+    x_sigma = math.sqrt(max(xx, 0.0))
+    shared = xy / x_sigma if x_sigma else 0.0
+    factor = (x_sigma, shared, 0.0), (0.0, math.sqrt(max(yy - shared * shared, 0.0)), 0.0)
+    return centre + _SIGMAS * _CIRCLE @ factor

@@ -87,7 +87,8 @@ class State(NamedTuple):
 
     @property
     def speed_sigma(self) -> float:
-        return max(self.sigma(VELOCITY), self.sigma(VELOCITY + 1))
+        entry = self.covariance.item
+        return math.sqrt(max(entry(VELOCITY, VELOCITY), entry(VELOCITY + 1, VELOCITY + 1), 0.0))
 
     def turn(self, angle_rad: float) -> None:
         """Turn the vehicle about the vertical, where it stands."""

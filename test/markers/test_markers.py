@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from beam_tracking_ros import Odometry, Pose
 from beam_tracking_ros.core import topics
 from beam_tracking_ros.core.display import STATE_COLOURS
-from beam_tracking_ros.markers.painters import painters_for
+from beam_tracking_ros.markers.painters import _ellipse, painters_for
 from beam_tracking_ros.markers.trail import MAX_POINTS, Trail
 from beam_tracking_ros.messages.codec import encode
 from beam_tracking_ros.pipeline import Pipeline
@@ -48,3 +49,13 @@ def test_a_trail_is_bounded_and_keeps_its_ends_and_its_corner(leg):
     points = trail.marker().points[:, :2].tolist()
     assert len(points) <= MAX_POINTS
     assert points[0] == [0, 0] and [leg, 0] in points and points[-1] == [leg, leg]
+
+
+@given(arrays(float, (2, 2), elements=st.floats(-9, 9)))
+def test_the_ellipse_lies_three_sigmas_from_the_estimate_all_round(root):
+    covariance, centre = root @ root.T + 0.01 * np.eye(2), np.array((4.0, -2.0, 1.5))
+    offsets = _ellipse(centre, covariance) - centre
+    whitened = offsets[:, :2] @ np.linalg.inv(covariance)
+    assert (whitened * offsets[:, :2]).sum(axis=1) == pytest.approx(9.0)
+    assert offsets[:-1].mean(axis=0) == pytest.approx(0.0, abs=1e-9)
+    assert not _ellipse(np.zeros(3), np.zeros((2, 2))).any()

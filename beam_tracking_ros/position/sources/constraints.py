@@ -16,6 +16,7 @@ from ..update import Linearised, Measurement, UpdateResult
 _SLIDE_M_S, _BOUNCE_M_S = 0.1, 0.15
 _ROLLING_VARIANCES = np.square((_SLIDE_M_S, _BOUNCE_M_S))
 _HELD_M_S = 0.02
+_HELD_VARIANCES = np.full(3, _HELD_M_S**2)
 # A constraint that fits earns its hypothesis this much each time, as any model would that
 # predicts the accelerometer's readings. One that fits badly costs what lies beyond the allowance.
 _REWARD, _ALLOWANCE, _WORST_COST = 0.2, 2.0, 10.0
@@ -24,6 +25,7 @@ _BACKWARDS_COST = 1.0
 _MOVING_M_S = 0.5
 _ALIGNED_RAD = math.radians(5.0)
 _ONE_BLOCK = np.zeros(3)
+_OF_GYRO_BIAS, _OF_VELOCITY = np.eye(3, s.SIZE, s.GYRO_BIAS), np.eye(3, s.SIZE, s.VELOCITY)
 
 
 class NotTurning(Measurement):
@@ -36,15 +38,15 @@ class NotTurning(Measurement):
 
     def linearise(self, state: s.State) -> Linearised:
         residual = self._rate - state.mean[s.GYRO_BIAS : s.GYRO_BIAS + 3]
-        return Linearised(residual, np.eye(3, s.SIZE, s.GYRO_BIAS), self._variances, _ONE_BLOCK)
+        return Linearised(residual, _OF_GYRO_BIAS, self._variances, _ONE_BLOCK)
 
 
 class Held(Measurement):
     """The velocity is zero, whichever way the vehicle faces."""
 
     def linearise(self, state: s.State) -> Linearised:
-        residual, jacobian = -state.mean[s.VELOCITY : s.TURN_RATE], np.eye(3, s.SIZE, s.VELOCITY)
-        return Linearised(residual, jacobian, np.full(3, _HELD_M_S**2), _ONE_BLOCK)
+        residual = -state.mean[s.VELOCITY : s.TURN_RATE]
+        return Linearised(residual, _OF_VELOCITY, _HELD_VARIANCES, _ONE_BLOCK)
 
 
 class Rolling(Measurement):

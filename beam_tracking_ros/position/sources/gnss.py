@@ -22,6 +22,7 @@ _SLOW_SHARE, _WHITE_SHARE = 0.9, 0.5
 _VERTICAL_RATIO = 2.0
 _MIN_SIGMA_M, _MAX_SIGMA_M = 0.005, 500.0
 _MAX_ALTITUDE_M = 1e5
+_WGS_84 = pymap3d.Ellipsoid.from_name("wgs84")  # It would make one for each call.
 _MOVING_M_S = 0.3
 _SLOWEST_NS = 3 * NS_PER_S // 2  # A driver may repeat each fix of a 1 Hz receiver.
 _COURSE_SIGMA_RAD = math.radians(10.0)  # How far the track may be from the heading.
@@ -98,7 +99,9 @@ class GnssSource(Source[GnssFix]):
             self.origin = self.origin._replace(altitude=fix.altitude)
         origin = self.origin.geodetic()
         altitude = fix.altitude if has_height else origin[2]
-        east, north, up = pymap3d.geodetic2enu(fix.latitude, fix.longitude, altitude, *origin)
+        east, north, up = pymap3d.geodetic2enu(
+            fix.latitude, fix.longitude, altitude, *origin, _WGS_84
+        )
         up = up + self.params.gnss.altitude_offset_m if has_height else math.nan
         enu, limited = np.array((east, north, up), float), np.minimum(sigmas, _MAX_SIGMA_M)
         return Fix(enu, limited, lever, self.residuals.noise_factor)
