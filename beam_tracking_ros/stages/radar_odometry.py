@@ -8,6 +8,7 @@ from ..core import rotations, topics
 from ..core.params import param
 from ..core.records import RadarPoints, Transform, Transforms
 from ..core.topics import Topic
+from ..files import png
 from ..odometry.params import OdometryParams
 from ..odometry.radar_odometry import RadarOdometry, warm_up
 from ..odometry.view import ScanView
@@ -63,6 +64,7 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
 
     def warm_up(self) -> None:
         warm_up()
+        png.warm_up()
 
     def warm_up_for(self, available: Collection[Topic]) -> None:
         warm_up(with_doppler=topics.RADAR_POINTS in available)

@@ -16,7 +16,7 @@ from beam_tracking_ros.core.errors import InputError
 from beam_tracking_ros.core.pose import Pose
 from beam_tracking_ros.core.radio import Beam, BeamCommand
 from beam_tracking_ros.core.records import ImuSample, Odometry, Transform, Transforms
-from beam_tracking_ros.files.png import decode_png
+from beam_tracking_ros.files.png import _decode_simple, decode_png
 from beam_tracking_ros.messages import motion, tables
 from beam_tracking_ros.messages.codec import decode, encode
 from beam_tracking_ros.messages.common import TYPES
@@ -91,10 +91,18 @@ def png_of(pixels, filters):
     )
 
 
-@given(arrays(np.uint8, (12, 7)), st.integers(0, 24))
-def test_a_png_is_decoded_alike_whatever_its_filters(pixels, unfiltered_row):
+@given(st.integers(0, 99), st.integers(1, 200), st.integers(0, 24))
+def test_a_png_is_decoded_alike_whatever_its_filters(seed, width, unfiltered_row):
+    pixels = np.random.default_rng(seed).integers(0, 256, (12, width), np.uint8)
     content = png_of(pixels, np.arange(12) != unfiltered_row)
     assert (decode_png(content) == pixels).all()
+
+
+@pytest.mark.parametrize("claimed_rows", [19, 21])
+def test_a_png_with_other_rows_than_its_header_says_is_left_to_libpng(claimed_rows):
+    content = png_of(np.full((20, 70), 9, np.uint8), np.ones(20, bool))
+    assert _decode_simple(content, 20, 70) is not None
+    assert _decode_simple(content, claimed_rows, 70) is None
 
 
 def test_a_png_with_a_flipped_bit_is_refused():

@@ -8,10 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.simd import BLOCK, brighter_mask, lowest_bit
 from ...core.types import Array, kernel
 from ..params import FilterParams
 from .layout import CloudScan, PolarScan
-from .simd import BLOCK, brighter_mask, lowest_bit
 
 X, Y, INTENSITY, WEIGHT, TIME = range(5)
 
