@@ -21,6 +21,7 @@ from beam_tracking_ros.odometry.spinning.keyframes import Keyframes
 from beam_tracking_ros.odometry.spinning.layout import interpret
 from beam_tracking_ros.odometry.spinning.matching import find_matches
 from beam_tracking_ros.odometry.spinning.scan import FilteredScan
+from beam_tracking_ros.odometry.spinning.search import candidate_poses
 
 SEEDS = st.integers(0, 2**32)
 STILL = np.zeros(3)
@@ -193,3 +194,15 @@ def test_a_step_that_is_uncertain_along_the_heading_gives_an_uncertain_forward_s
     step = motion.Belief(np.array((0, 0, yaw, 0, 0, 0)), 0.5**2 * np.outer(forward, forward))
     found = motion.twist_covariance(step, elapsed_s)
     np.testing.assert_allclose(found, np.diag(((0.5 / elapsed_s) ** 2, 0, 0)), atol=1e-12)
+
+
+@given(SEEDS, st.floats(2, 60))
+def test_the_search_finds_a_pose_anywhere_within_its_reach(seed, shift_m):
+    rng = np.random.default_rng(seed)
+    points, angles = np.zeros((150, surfaces.SURFACE_COLUMNS)), rng.uniform(0, 7, 150)
+    points[:, :4] = np.c_[rng.uniform(-60, 60, (150, 2)), np.cos(angles), np.sin(angles)]
+    guess = rng.uniform(-1, 1, 3) * (1e4, 1e4, 3)
+    truth = guess + rng.uniform(-1, 1, 3) * (shift_m, shift_m, 0.1)
+    targets = surfaces.placed(points, truth, np.zeros(3))
+    best = candidate_poses(points, targets, guess, shift_m, 0.1)[0]
+    assert (np.abs(best - truth) < (1.0, 1.0, np.radians(1.5))).all()
