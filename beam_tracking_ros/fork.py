@@ -7,7 +7,9 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from importlib import import_module
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -18,10 +20,11 @@ from .workers import Failure, death_of, usable_cores
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+_Server = Callable[[Connection], None]
 
 
 class Helper(Protocol):
-    """Does its jobs in order."""
+    """Does its jobs in order. What the work changes may be changed in the fork alone."""
 
     def submit(self, job: Any) -> None: ...
 
@@ -31,15 +34,14 @@ class Helper(Protocol):
         """Wait for the result of the oldest job."""
 
 
-@contextmanager
-def helper_for(work: Callable[[Any], Any], may_fork: bool = True) -> Iterator[Helper]:
-    """Where a fork is not possible, the work is done here. Do not rely on its side effects."""
-    forked = _fork(work) if may_fork and can_fork() else None
-    try:
-        yield forked or _ThisProcess(work)
-    finally:
-        if forked:
-            forked.close()
+def helper_for(work: Callable[[Any], Any], may_fork: bool = True) -> AbstractContextManager[Helper]:
+    """For a stream of jobs. Where it cannot fork, the work is done in this process."""
+    return _helper(work, partial(_serve_stream, work), may_fork)
+
+
+def prepared_helper(work: Callable[[Any], Any], module: str) -> AbstractContextManager[Helper]:
+    """For one job later on, which needs a module that is slow to import."""
+    return _helper(work, partial(_serve_one, work, module), may_fork=True)
 
 
 def map_shared(work: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
@@ -55,6 +57,16 @@ def can_fork() -> bool:
     with suppress(OSError):
         return usable_cores() > 1 and len(list(Path("/proc/self/task").iterdir())) == 1
     return False
+
+
+@contextmanager
+def _helper(work: Callable[[Any], Any], serve: _Server, may_fork: bool) -> Iterator[Helper]:
+    forked = _fork(serve) if may_fork and can_fork() else None
+    try:
+        yield forked or _ThisProcess(work)
+    finally:
+        if forked:
+            forked.close()
 
 
 class _ThisProcess:
@@ -86,7 +98,7 @@ class _Fork:
         try:
             result = self._pipe.recv()
         except (EOFError, OSError):
-            raise death_of(self._process, "the run's second process") from None
+            raise death_of(self._process, "a helper process") from None
         if isinstance(result, Failure):
             raise result.error
         return result
@@ -97,11 +109,11 @@ class _Fork:
         self._process.join()
 
 
-def _fork(work: Callable[[Any], Any]) -> _Fork | None:
+def _fork(serve: _Server) -> _Fork | None:
     """None if a limit on processes or memory refuses it."""
     context = multiprocessing.get_context("fork")
     pipe, far_end = context.Pipe()
-    process = context.Process(target=_serve, args=(far_end, pipe, work))
+    process = context.Process(target=_in_fork, args=(serve, far_end, pipe))
     with far_end, suppress(OSError):
         process.start()
         return _Fork(process, pipe)
@@ -109,26 +121,36 @@ def _fork(work: Callable[[Any], Any]) -> _Fork | None:
     return None
 
 
-def _serve(pipe: Connection, parents_end: Connection, work: Callable[[Any], Any]) -> None:
-    """Receive, work and reply on a thread each, so that a full pipe stops none but its own.
-
-    It ends when the parent does. It ignores an interrupt, after which that needs the last results.
-    """
+def _in_fork(serve: _Server, pipe: Connection, parents_end: Connection) -> None:
+    """It ends when the parent does. It ignores an interrupt, after which that needs its results."""
     parents_end.close()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+    with suppress(EOFError, OSError):
+        serve(pipe)
+
+
+def _serve_stream(work: Callable[[Any], Any], pipe: Connection) -> None:
+    """Receive, work and reply on a thread each, so that a full pipe stops none but its own."""
     worker, sender = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 
     def answer(request: bytes) -> None:
-        try:
-            reply = pickle.dumps(work(pickle.loads(request)))
-        except InputError as error:
-            reply = pickle.dumps(Failure(InputError(str(error))))
-        except Exception:  # A bug, of which only this traceback shows the place.
-            where = f"in the second process:\n{traceback.format_exc()}"
-            reply = pickle.dumps(Failure(RuntimeError(where)))
-        sender.submit(pipe.send_bytes, reply)
+        sender.submit(pipe.send_bytes, _reply(work, request))
 
-    with suppress(EOFError, OSError):
-        while True:
-            worker.submit(answer, pipe.recv_bytes())
+    while True:
+        worker.submit(answer, pipe.recv_bytes())
+
+
+def _serve_one(work: Callable[[Any], Any], module: str, pipe: Connection) -> None:
+    with suppress(Exception):  # The work will meet the same error.
+        import_module(module)
+    pipe.send_bytes(_reply(work, pipe.recv_bytes()))
+
+
+def _reply(work: Callable[[Any], Any], request: bytes) -> bytes:
+    try:
+        return pickle.dumps(work(pickle.loads(request)))
+    except (InputError, OSError) as error:
+        return pickle.dumps(Failure(error))
+    except Exception:  # A bug, of which only this traceback shows the place.
+        return pickle.dumps(Failure(RuntimeError(f"in a helper:\n{traceback.format_exc()}")))

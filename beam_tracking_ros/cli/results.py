@@ -13,12 +13,13 @@ from ..files.json_file import write_json
 from ..files.output import new_folder
 from ..plan import Plan
 from ..report.collector import Collector, collect
-from ..report.errors import Errors, errors_of
+from ..report.errors import errors_of
 from ..report.metrics import metrics_of
 from ..report.outcome import Outcome
 from ..report.suggestions import parameter_file_text, suggestions_in
 from ..report.track_geojson import write_geojson
 from ..report.verdict import findings, headline, how_often, when
+from ..report.writing import ReportWriter, report_helper, try_report
 from ..stages.frames import FrameParams
 from . import terminal
 from .compile import compile_stages
@@ -42,11 +43,11 @@ Runner = Callable[[Plan, Collector, Interrupt, Callable[[], None]], None]
 
 def run_and_report(plan: Plan, runner: Runner, out: Path, is_live: bool = False) -> int:
     """Return the exit status. After Ctrl-C the results up to that point are written, and say so."""
-    with new_folder(out, RESULTS) as draft:
+    with new_folder(out, RESULTS) as draft, report_helper() as write_report:
         terminal.describe_input(plan.recording)
         compile_stages(plan, for_nodes=is_live)
         with Interrupt() as stop, terminal.progress("Running", plan.recording) as step:
-            metrics = write_results(plan, runner, draft, stop, step)
+            metrics = write_results(plan, runner, draft, stop, step, write_report)
     _print_summary(metrics, out)
     return INTERRUPTED if metrics["interrupted"] else 0
 
@@ -57,6 +58,7 @@ def write_results(
     folder: Path,
     stop: Interrupt,
     step: Callable[[], None],
+    write_report: ReportWriter = try_report,
 ) -> dict[str, Any]:
     """Fill a folder, and return its metrics."""
     started_s = time.monotonic()
@@ -78,23 +80,9 @@ def write_results(
     write_json(folder / "metrics.json", metrics)
     write_geojson(folder / "track.geojson", outcome, outcome.fixes)
     (folder / _SUGGESTED).write_text(parameter_file_text(given, suggestions), "utf-8")
-    for failure in _write_report(folder / "report.html", outcome, errors, metrics):
+    for failure in write_report(folder / "report.html", outcome, errors, metrics):
         click.echo(f"warning: report: {failure}", err=True)
     return metrics
-
-
-def _write_report(
-    path: Path, outcome: Outcome, errors: Errors, metrics: dict[str, Any]
-) -> list[str]:
-    """Return what failed. The results are worth keeping even where matplotlib does not load."""
-    try:
-        from ..report.page import write_report
-
-        return write_report(path, outcome, errors, metrics)
-    except OSError:
-        raise  # Such as a full disk, which would have cut the page short.
-    except Exception as error:
-        return [f"it could not be made, and the other results are kept: {error!r}"]
 
 
 def _print_summary(metrics: dict[str, Any], out: Path) -> None:

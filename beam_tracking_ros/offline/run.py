@@ -10,8 +10,6 @@ the same records in the same order with or without the helper, so the results ar
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
-from importlib import import_module
 from operator import itemgetter
 from typing import Any
 
@@ -58,9 +56,6 @@ def run_offline(
             waiting.append((steps.times_ns, published))
             while len(waiting) > _BATCHES_AHEAD or (waiting and helper.has_result()):
                 _write(collector, *waiting.popleft(), helper.result())
-        # Load matplotlib while the helper catches up. If that fails, the report says so.
-        with suppress(Exception):
-            import_module("..report.page", __package__)
         for batch in waiting:
             _write(collector, *batch, helper.result())
 

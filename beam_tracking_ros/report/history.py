@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 from ..core.display import Status
 from ..core.health import RESIDUAL
@@ -42,7 +43,7 @@ class StatusHistory:
 
     def __init__(self) -> None:
         self.statuses: dict[str, Status] = {}
-        self.residuals: dict[tuple[str, str], Series] = defaultdict(lambda: Series(1))
+        self.residuals: dict[tuple[str, str], Series] = defaultdict(partial(Series, 1))
         self.silences: dict[str, Episodes] = defaultdict(Episodes)
         self._problems: dict[tuple[str, str], Problem] = {}
         self._reported_s: dict[str, float] = {}

@@ -82,37 +82,45 @@ def long_bag(tmp_path_factory):
 
 @contextmanager
 def under_way(bag, out):
-    """A run that has written its first poses, and its second process."""
+    """A run that has written its first poses, its report's helper and its stages' helper."""
     command = [*results.COMMAND, "run", bag, "--out", out]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as run:
         while run.poll() is None and not any(out.parent.glob(".out*/pose.tum")):
             time.sleep(0.01)
-        (helper,) = psutil.Process(run.pid).children()
-        yield run, helper
+        yield run, *sorted(psutil.Process(run.pid).children(), key=psutil.Process.num_threads)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_after_a_signal_to_both_the_results_so_far_are_whole(long_bag, tmp_path, number):
-    with under_way(long_bag, out := tmp_path / "out") as (run, helper):
+    with under_way(long_bag, out := tmp_path / "out") as (run, *helpers):
         os.killpg(run.pid, number)
         said = run.communicate(timeout=120)[1]
-    assert run.returncode == 130 and "Traceback" not in said and not helper.is_running()
+    assert run.returncode == 130 and "Traceback" not in said
+    assert not any(helper.is_running() for helper in helpers) and (out / "report.html").exists()
     attitude, pose = results.tum(out, "attitude"), results.tum(out, "pose")
     assert len(attitude) < 30_000 and pose[-1, 0] == attitude[-1, 0]
 
 
 def test_if_the_second_process_is_killed_the_run_says_so_and_leaves_nothing(long_bag, tmp_path):
-    with under_way(long_bag, tmp_path / "out") as (run, helper):
+    with under_way(long_bag, tmp_path / "out") as (run, _, helper):
         helper.kill()
         said = run.communicate(timeout=120)[1]
-    assert run.returncode == 2 and "second process ended with status -9" in said
+    assert run.returncode == 2 and "helper process ended with status -9" in said
     assert "Traceback" not in said and not list(tmp_path.iterdir())
 
 
-def test_the_second_process_does_not_outlive_a_killed_run(long_bag, tmp_path):
-    with under_way(long_bag, tmp_path / "out") as (run, _):
+def test_if_the_reports_helper_is_killed_the_other_results_are_kept(long_bag, tmp_path):
+    with under_way(long_bag, out := tmp_path / "out") as (run, reporter, _):
+        reporter.kill()
+        said = run.communicate(timeout=120)[1]
+    assert run.returncode == 0 and "warning: report: it could not be made" in said
+    assert len(results.tum(out, "attitude")) == 30_000 and not (out / "report.html").exists()
+
+
+def test_no_helper_outlives_a_killed_run(long_bag, tmp_path):
+    with under_way(long_bag, tmp_path / "out") as (run, *_):
         run.kill()
         # The stream ends only once every process that shares it has.
         assert "Traceback" not in run.communicate(timeout=120)[1]
