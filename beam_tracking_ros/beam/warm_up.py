@@ -11,6 +11,7 @@ from ..site.site import Site
 from .antenna.codebook import Codebook
 from .calibration import Calibration
 from .params import SteeringParams
+from .paths.sightlines import offset_of
 from .steering import BeamSteering
 
 
@@ -34,6 +35,8 @@ def warm_up(
             params, Site((station,), mesh=mesh), codebook, None, "", calibration
         )
         _steer(steering, panel, with_radio)
+    if with_radio:
+        offset_of(np.ones(3), np.zeros(2), np.eye(3))  # Needed once a path is found far off.
 
 
 def _steer(steering: BeamSteering, panel: int, with_radio: bool) -> None:

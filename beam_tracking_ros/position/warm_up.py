@@ -11,7 +11,10 @@ from ..core.types import NS_PER_S
 from ..site.site import Site, Station
 from .filter import PositionFilter
 from .params import PositionParams
+from .priors import initial_state
+from .sources.constraints import Rolling
 from .state import RADAR
+from .strapdown import first_after
 
 
 def warm_up(params: PositionParams, site: Site, with_radio: bool) -> None:
@@ -29,3 +32,6 @@ def warm_up(params: PositionParams, site: Site, with_radio: bool) -> None:
         if count > 15:
             spare.add_radar_odometry(Odometry(stamp_ns, here, still, still))
     spare.map_from_odom(RADAR)
+    # These are first needed when the vehicle rolls, and when the IMU's log is full.
+    Rolling().linearise(initial_state(here, params))
+    first_after(np.zeros((1, 1)), 0.0)

@@ -31,7 +31,7 @@ from .gyro import Gyro
 from .output import OutputSmoother
 from .radar import RadarState
 from .sign import SignCheck
-from .velocity import PATCHES, SCORE, WIDE_PATCHES, candidates, fit_velocity
+from .velocity import PATCHES, SCORE, WIDE_PATCHES, candidates, fit_velocity, range_slope
 
 MAX_RADARS = 16  # Bounds the state if a driver writes a new frame_id in each message.
 
@@ -253,3 +253,4 @@ def warm_up() -> None:
     odometry = DopplerOdometry(OdometryParams(), Health())
     for stamp_ns in (0, NS_PER_S // 20):
         odometry.update(RadarPoints(stamp_ns, points, doppler=doppler), Pose.planar(3.0))
+    range_slope(np.empty((0, 0)), np.zeros(3), 1.0)  # Needed in the first turn.
