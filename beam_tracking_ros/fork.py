@@ -122,7 +122,7 @@ def _fork(serve: _Server) -> _Fork | None:
 
 
 def _in_fork(serve: _Server, pipe: Connection, parents_end: Connection) -> None:
-    """It ends when the parent does. It ignores an interrupt, after which that needs its results."""
+    """Ends with the parent, and ignores Ctrl-C: the parent still needs the results so far."""
     parents_end.close()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)

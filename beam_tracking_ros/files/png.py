@@ -47,7 +47,7 @@ def decode_png(content: bytes) -> NDArray[np.uint8]:
 
 
 def _decode_simple(content: bytes, height: int, width: int) -> NDArray[np.uint8] | None:
-    """Decode a grey image that uses only the Sub filter, in a third of libpng's time.
+    """Decode a grey image that uses only the Sub filter, in a third of Pillow's time.
 
     The radar datasets use it. Anything else, and any damage, gives None and is left to libpng.
     """

@@ -58,7 +58,9 @@ class Collector:
     def add_input(self, entry: Entry) -> None:
         """Take an entry of the recording; those that belong beside the results are kept."""
         if self.note_input(entry):
-            self.add_output(entry.topic, encode(entry.topic, entry.record), entry.arrival_ns)
+            data = encode(entry.topic, entry.record)
+            self.bag.write_serialised(entry.topic, data, entry.arrival_ns)
+            self.note(entry.topic, data, entry.record)
 
     def add_output(self, topic: topics.Topic, data: bytes, arrival_ns: int) -> None:
         self.bag.write_serialised(topic, data, arrival_ns)

@@ -63,11 +63,12 @@ class RadarOdometryStage(Stage[RadarOdometryStageParams]):
         self._published_ns = None
 
     def warm_up(self) -> None:
-        warm_up()
-        png.warm_up()
+        self.warm_up_for(self.inputs)
 
     def warm_up_for(self, available: Collection[Topic]) -> None:
         warm_up(with_doppler=topics.RADAR_POINTS in available)
+        if topics.RADAR_COMPRESSED in available:
+            png.warm_up()
 
     def _handle(self, topic: Topic, record: Any) -> Iterator[Output]:
         mount = self.frames.base_from(record.frame_id)

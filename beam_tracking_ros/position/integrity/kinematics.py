@@ -92,9 +92,8 @@ def imu_motion(means: Array, stated: Array, values: Values) -> Kinematics:
     forward, left, up = axes @ means[3:] * values["imu.accel_scale"]
     rows = _turns(np.where(up < _UPRIGHT * GRAVITY, np.nan, rates[2]), _GYRO_RAD_S)
     rows[ACCELERATION] = smooth(forward + 1j * left, 3), _ACCELEROMETER_M_S2
-    is_tilting = _is_tilting(
-        rates
-    )  # A drone or a handset does not follow its course as a car does.
+    # A drone or a handset does not follow its course as a car does.
+    is_tilting = _is_tilting(rates)
     rows[ACCELERATION][0][is_tilting] = rows[CURVE][0][is_tilting] = np.nan
     return Kinematics.of(rows)
 

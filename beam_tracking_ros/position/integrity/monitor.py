@@ -105,7 +105,7 @@ class IntegrityMonitor:
             forces = GRAVITY * rotations.to_matrix(orientation)[2:].T
         if not forces.size or not values["imu.use"]:
             return
-        force, recent = _mean(forces), _mean(forces[:, -round(1 / CELL_S) :])
+        force, recent = forces.mean(axis=1), forces[:, -round(1 / CELL_S) :].mean(axis=1)
         if (fault := faults.of_force_unit(forces, values)) and ("unit", "imu") not in self.faults:
             self.faults["unit", "imu"] = fault
         size = math.hypot(*force)
@@ -233,10 +233,6 @@ class IntegrityMonitor:
                         continue
                     self.faults[key] = faults.set_aside(source, cause)
                     return
-
-
-def _mean(cells: Array) -> Array:
-    return cells.sum(axis=1) / cells.shape[1]  # NumPy's own takes three times as long.
 
 
 def _prior_cost(found: dict[str, Fault]) -> float:

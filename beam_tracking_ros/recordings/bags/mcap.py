@@ -15,7 +15,7 @@ from .salvage import zstd
 _MESSAGE = struct.Struct("<BQHIQQ")
 _OPCODE, _FIELDS_BYTES = 0x05, _MESSAGE.size - 9
 _CHUNK_BYTES = 2**20
-_ZSTD_LEVEL = 1  # Twice as quick as the library's 3, for 4 % more bytes.
+_ZSTD_LEVEL = 1  # Up to twice as quick as the library's 3, for a few per cent more bytes.
 
 
 class _Storage(McapWriter):

@@ -30,7 +30,7 @@ RADAR_FRAME = "radar"
 BASE_FRAME = "base_link"
 
 _PREFETCH = 16  # Enough to keep decoding through a slow scan, such as one that needs a search.
-_DECODERS = 2  # A scan takes longer to decode than to use, but not twice as long.
+_DECODERS = 2  # A scan takes about as long to decode as to use, so one would fall behind.
 
 
 def scan_recording(
